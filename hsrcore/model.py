@@ -1,0 +1,149 @@
+"""Every constant of the model, with its meaning and its allowed values. The defaults are the paper's.
+
+A field's path is its config key: `Model().radio.carrier_ghz` is `radio.carrier_ghz`.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+Shedding = Literal["users", "wagons"]
+Link = Literal["relays", "direct", "single_relay", "cooperative"]
+Fading = Literal["rayleigh", "ricean", "none"]
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What a parameter means, and the closed range that a number must lie in."""
+
+    meaning: str
+    units: str = "1"
+    low: float = -math.inf
+    high: float = math.inf
+    unlimited: str = ""  # the word for infinity, where infinity is allowed
+
+
+def parameter(default: Any, *spec: Any, unlimited: str = "") -> Any:
+    return field(default=default, metadata={"spec": Spec(*spec, unlimited=unlimited)})  # type: ignore[misc]
+
+
+@dataclass(frozen=True)
+class Radio:
+    """The transmitter and receiver of one hop. The defaults are those of the link from the site."""
+
+    carrier_ghz: float = parameter(2.6, "carrier frequency", "GHz", 0.1, 100)
+    rbs: int = parameter(50, "resource blocks (RBs)", "1", 1, 1000)
+    rb_khz: float = parameter(180.0, "bandwidth of one RB", "kHz", 1, 20_000)
+    power_dbm: float = parameter(46.0, "transmit power budget", "dBm", -100, 100)
+    transmit_gain_dbi: float = parameter(14.0, "transmit antenna gain, net of losses", "dBi", -50, 50)
+    receive_gain_dbi: float = parameter(0.0, "receive antenna gain, net of losses", "dBi", -50, 50)
+    noise_dbm_per_hz: float = parameter(-174.0, "thermal noise density", "dBm/Hz", -250, -100)
+    noise_figure_db: float = parameter(0.0, "receiver noise figure", "dB", 0, 50)
+    interference_dbm: float = parameter(-110.0, "interference on each RB", "dBm", -300, 0)
+    efficiency: float = parameter(1.0, "share of the Shannon rate that is reached, α", "1", 0.01, 1)
+    max_bits_per_hz: float = parameter(
+        math.inf, "cap on spectral efficiency", "bit/s/Hz", 0.01, 100, unlimited="none"
+    )
+    downlink_share: float = parameter(1.0, "the downlink's share of time, below 1 in TDD", "1", 0.01, 1)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Propagation from a site to the train."""
+
+    path_loss: Literal["winner_d1", "rma"] = parameter("winner_d1", "path-loss model")
+    building_height_m: float = parameter(5.0, "mean building height, for rma", "m", 5, 50)
+    shadowing_db: float = parameter(8.0, "standard deviation of the shadowing", "dB", 0, 30)
+    shadowing_far_db: float | None = parameter(
+        None, "the same beyond the break point, if it differs there", "dB", 0, 30
+    )
+    decorrelation_m: float = parameter(20.0, "distance that halves the shadowing's correlation", "m", 0.1, 1e4)
+    fading: Fading = parameter("rayleigh", "small-scale fading")
+    ricean_k_db: float = parameter(7.0, "K factor, for ricean fading", "dB", -50, 50)
+
+
+def _like(owner: type, name: str, default: Any) -> Any:
+    """The same parameter as `owner.name`, with another default."""
+    return field(default=default, metadata=owner.__dataclass_fields__[name].metadata)  # type: ignore[attr-defined]
+
+
+@dataclass(frozen=True)
+class Access(Radio):
+    """The hop inside a wagon, from the relay to its users."""
+
+    rbs: int = _like(Radio, "rbs", 25)
+    power_dbm: float = _like(Radio, "power_dbm", 20.0)
+    transmit_gain_dbi: float = _like(Radio, "transmit_gain_dbi", 0.0)
+    loss_at_1m_db: float = parameter(46.4, "path loss at 1 m and 5 GHz", "dB", 0, 200)
+    shadowing_db: float = _like(Channel, "shadowing_db", Channel.shadowing_db)
+    fading: Fading = _like(Channel, "fading", Channel.fading)
+    ricean_k_db: float = _like(Channel, "ricean_k_db", Channel.ricean_k_db)
+
+
+@dataclass(frozen=True)
+class Direct:
+    """What differs when the site serves the users through the wagon's wall."""
+
+    rbs: int = _like(Radio, "rbs", 100)
+    wall_loss_db: float = parameter(18.0, "loss through the wall, head on", "dB", 0, 100)
+    grazing_loss_db: float = parameter(15.0, "further loss for a ray along the wall", "dB", 0, 100)
+    indoor_loss: Literal["printed", "per_metre"] = parameter(
+        "printed", "loss behind the wall: a whole indoor path loss, or so much per metre"
+    )
+    indoor_db_per_m: float = parameter(0.5, "loss behind the wall, for per_metre", "dB/m", 0, 20)
+
+
+@dataclass(frozen=True)
+class Line:
+    """Evenly spaced sites beside a straight track, the first abeam position 0."""
+
+    sites: int = parameter(3, "number of sites", "1", 2, 10_000)
+    spacing_m: float | None = parameter(None, "a fixed spacing, in place of the planned one", "m", 1, 1e6)
+    site_height_m: float = parameter(32.0, "height of a site's antenna", "m", 1, 300)
+    site_offset_m: float = parameter(100.0, "distance from a site to the track", "m", 5, 1e4)
+    neighbours: int = parameter(4, "sites that the train hears ahead of it, and as many behind", "1", 1, 100)
+
+
+@dataclass(frozen=True)
+class Train:
+    users_per_wagon: int = parameter(25, "users in each wagon", "1", 1, 500)
+    wagon_length_m: float = parameter(10.0, "length of a wagon", "m", 1, 100)
+    wagon_width_m: float = parameter(5.0, "width of a wagon", "m", 1, 8)
+    height_m: float = parameter(2.5, "height of the ceiling and the roof antenna", "m", 1, 10)
+    user_height_m: float = parameter(1.0, "height of a user's device", "m", 0, 10)
+    speed_kmh: float = parameter(350.0, "speed", "km/h", 1, 1500)
+
+
+@dataclass(frozen=True)
+class Handover:
+    hysteresis_db: float = parameter(3.0, "margin by which another site must be better", "dB", 0, 50)
+    time_to_trigger_s: float = parameter(0.08, "time for which it must stay better", "s", 0, 60)
+    interruption_s: float = parameter(0.05, "time for which a relay carries nothing as it changes", "s", 0, 60)
+    filter_s: float = parameter(0.2, "time constant of the measurement filter", "s", 0, 60)
+    step_s: float = parameter(0.04, "time between measurements, and between allocations", "s", 0.001, 10)
+
+
+@dataclass(frozen=True)
+class Model:
+    shedding: Shedding = parameter("users", "what a relay loses when the budget is short")
+    rbs_per_relay: float = parameter(math.inf, "RBs for each relay, a whole number", "1", 1, 1000, unlimited="all")
+    link: Link = parameter("relays", "how the users are reached")
+    certify: bool = parameter(False, "whether `optimal` also proves a lower bound")
+    radio: Radio = Radio()
+    channel: Channel = Channel()
+    access: Access = Access()
+    direct: Direct = Direct()
+    line: Line = Line()
+    train: Train = Train()
+    handover: Handover = Handover()
+
+    def with_values(self, values: Mapping[str, Any]) -> "Model":
+        """A copy with the parameters that `values` names by key, such as `radio.carrier_ghz`, replaced."""
+        changes: dict[str, Any] = {}
+        groups: dict[str, dict[str, Any]] = {}
+        for key, value in values.items():
+            group, _, name = key.rpartition(".")
+            (groups.setdefault(group, {}) if group else changes)[name] = value
+        changes |= {group: replace(getattr(self, group), **fields) for group, fields in groups.items()}
+        return replace(self, **changes)
