@@ -3,3 +3,15 @@
 
 class InputError(ValueError):
     """Bad input or a refused store. The message names the cause and the fix. The exit status is 2."""
+
+
+class RunError(RuntimeError):
+    """A run could not go on: a full disk, a lost scheduler. The store resumes. The exit status is 1."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM stopped a run. The message says how to resume it."""
+
+    def __init__(self, message: str, exit_status: int) -> None:
+        super().__init__(message)
+        self.exit_status = exit_status
