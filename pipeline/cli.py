@@ -1,0 +1,276 @@
+"""The `hsr` command. Each subcommand imports what it needs when it runs, so that `--help` is instant."""
+
+from __future__ import annotations
+
+import argparse
+import difflib
+import io
+import os
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pipeline.errors import InputError, Interrupted, RunError
+
+if TYPE_CHECKING:
+    from pipeline.run import Outcome
+
+OVERVIEW = """\
+examples:
+  hsr run sweep=cell                    a packaged sweep; `hsr list` names them
+  hsr run study=spacing L=5,7 tau=0.8,1
+  hsr run my_sweep.yaml runs=50         the same keys, in your own file
+  hsr run --help                        more on settings
+
+exit status: 0 done, 1 some points failed or the run could not go on,
+2 bad input or a refused store, 130 or 143 after a signal"""
+
+SETTINGS = """\
+examples:
+  hsr run study=allocation L=4,10 R_th=0.4,0.6 "d_0=range(0,3001,100)" algorithm=proposed,optimal
+  hsr run study=planning L=5,7 tau=0.8,1 store=outputs/line.zarr cluster.workers=2
+  hsr run study=reliability scenario=frmcs_n100 target_outage=1e-3
+  hsr run my_sweep.yaml runs=50 --dry-run
+
+main keys (`hsr list --keys` has them all, with defaults and ranges):
+  study, scenario, sweep   what to compute, for which radio; `hsr list` names the choices
+  L                        wagons
+  R_th                     rate that each user needs, in Mbit/s
+  tau                      share of the power budget that sets the site spacing
+  d_0                      position of the train, in metres
+  algorithm                a built-in name, or your own function as module.function
+  runs, seed               Monte Carlo runs, and their seed
+  store                    the results' folder; by default a name under outputs/
+  cluster                  local, serial or slurm; also cluster.workers and cluster.address
+
+Several values, as 4,10 or range(start,stop,step), make a key a dimension. A range ends
+before its stop. The same command finishes an interrupted sweep. With the same store=,
+more values or runs extend it."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # α and τ are not in every code page
+    try:
+        arguments = _parse(sys.argv[1:] if argv is None else list(argv))
+        status = arguments.command(arguments) or 0
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        return _stop(f"error: {error}", 2)
+    except Interrupted as interruption:
+        return _stop(str(interruption), interruption.exit_status)
+    except KeyboardInterrupt:
+        return _stop("Interrupted.", 130)
+    except BrokenPipeError:
+        # The reader left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (RunError, OSError) as error:
+        return _stop(f"error: {error}", 1)
+
+
+def _stop(message: str, status: int) -> int:
+    print(f"hsr: {message}", file=sys.stderr)
+    return status
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    from pipeline.config import load
+
+    request = load(*_source_and_overrides(arguments.settings))
+    for note in request.notes:
+        print(_note(note), file=sys.stderr)
+
+    from pipeline.run import dry_run, run
+
+    if arguments.dry_run:
+        print(dry_run(request))
+        return 0
+    # On a terminal those notes are still in view. Results saved to a file should carry them too.
+    return _close(run(request), shown=request.notes if sys.stdout.isatty() else ())
+
+
+def _source_and_overrides(words: list[str]) -> tuple[str | None, list[str]]:
+    source = None
+    overrides: list[str] = []
+    for word in words:
+        is_file = word.lower().endswith((".yaml", ".yml"))
+        if "=" in word and not (is_file and Path(word).is_file()):
+            overrides.append(word)
+        elif overrides and (overrides[-1].endswith(",") or word.startswith(",")) and not is_file:
+            overrides[-1] += f" {word}"  # the shell split `R_th=0.4, 0.6`
+        elif source is None and (is_file or not overrides):
+            source = word
+        else:
+            raise InputError(
+                f"Cannot place {word!r}. Give one sweep file at most, and settings with no spaces: L=4,10."
+            )
+    return source, overrides
+
+
+def _resume(arguments: argparse.Namespace) -> int:
+    from pipeline.config import load_cluster
+    from pipeline.run import resume
+
+    return _close(resume(_store(arguments), load_cluster(arguments.settings)))
+
+
+def _close(outcome: Outcome, shown: Sequence[str] = ()) -> int:
+    from pipeline.analysis import summary_table
+    from pipeline.store import open_store
+
+    print(summary_table(open_store(outcome.store)), end="\n\n")
+    for note in outcome.notes:
+        if note not in shown:
+            print(_note(note), end="\n\n")
+    print(_tally(outcome))
+    print(f"Store:  {outcome.store}")
+    print(f"Python: import xarray as xr; ds = xr.open_zarr({outcome.store.as_posix()!r})")
+    return 1 if outcome.failed else 0
+
+
+def _tally(outcome: Outcome) -> str:
+    if not (outcome.computed or outcome.failed):
+        return f"Nothing to compute: the store already holds {_points(outcome.reused)}."
+    text = f"Computed {_points(outcome.computed)} in {outcome.seconds:,.1f} s"
+    text += f", and reused {outcome.reused:,}." if outcome.reused else "."
+    if outcome.failed:
+        text += f" {_points(outcome.failed)} failed: `hsr status` shows why, and `hsr resume` tries again."
+    return text
+
+
+def _points(count: int) -> str:
+    return f"{count:,} point{'s' * (count != 1)}"
+
+
+def _note(note: str) -> str:
+    return textwrap.fill(f"Note: {note}", 100, break_long_words=False, break_on_hyphens=False)
+
+
+def _store(arguments: argparse.Namespace) -> Path:
+    from pipeline.config.values import local_path
+
+    return local_path(arguments.store.removeprefix("store="))
+
+
+def _status(arguments: argparse.Namespace) -> None:
+    from pipeline.run import status
+
+    print(status(_store(arguments)))
+
+
+def _report(arguments: argparse.Namespace) -> None:
+    from pipeline.report import write_report
+
+    print(write_report(_store(arguments), arguments.out))
+
+
+def _export(arguments: argparse.Namespace) -> None:
+    from pipeline.analysis import export_csv
+
+    export_csv(_store(arguments), arguments.file, every_run=arguments.runs)
+    print(arguments.file)
+
+
+def _reproduce(arguments: argparse.Namespace) -> None:
+    from pipeline.paper import reproduce
+
+    print(reproduce(arguments.out, arguments.settings))
+
+
+def _list(arguments: argparse.Namespace) -> None:
+    from pipeline.config import manual
+
+    print(manual.key_listing() if arguments.keys else manual.catalogue())
+
+
+def _path(text: str) -> Path:
+    return Path(os.path.expanduser(text))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
+        from importlib.metadata import version
+
+        print("hsr", version("hsr"))
+        parser.exit()
+
+
+def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    style = argparse.RawDescriptionHelpFormatter
+    top = argparse.ArgumentParser(
+        "hsr",
+        description="Plan radio coverage along high-speed railways.",
+        epilog=OVERVIEW,
+        formatter_class=style,
+    )
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def add(command: Callable[..., int | None], purpose: str, store: bool = False) -> argparse.ArgumentParser:
+        description = f"{purpose[0].upper()}{purpose[1:]}."
+        name = command.__name__.lstrip("_")
+        parser = commands.add_parser(name, help=purpose, description=description, formatter_class=style)
+        parser.set_defaults(command=command)
+        if store:
+            parser.add_argument("store", metavar="STORE", help="the folder that `hsr run` wrote")
+        return parser
+
+    run = add(_run, "compute a sweep, or what its store still lacks")
+    run.usage, run.epilog = "hsr run [FILE.yaml] [KEY=VALUE ...] [--dry-run]", SETTINGS
+    run.add_argument("settings", nargs="*", metavar="KEY=VALUE", help="settings, which win over the file's")
+    run.add_argument("--dry-run", action="store_true", help="show the points, size and time; write nothing")
+
+    listing = add(_list, "name the studies, packaged sweeps, scenarios and algorithms")
+    listing.add_argument("--keys", action="store_true", help="show every key, with its default and range")
+
+    add(_status, "show how far a store has come, and any errors", store=True)
+
+    resume = add(_resume, "finish a store, and retry its failed points", store=True)
+    resume.add_argument("settings", nargs="*", default=[], metavar="KEY=VALUE", help="cluster settings")
+
+    report = add(_report, "write a store's plots as one HTML page, and as PNG and PDF", store=True)
+    report.add_argument(
+        "--out", type=_path, metavar="FOLDER", help="where to write (default: beside the store)"
+    )
+
+    export = add(_export, "write a store's means and their intervals as a CSV table", store=True)
+    export.add_argument("file", type=_path, metavar="FILE.csv", help="the table to write")
+    export.add_argument("--runs", action="store_true", help="one row for every run, in place of the means")
+
+    reproduce = add(_reproduce, "compute the paper's figures and tables, and check its claims")
+    reproduce.add_argument("settings", nargs="*", metavar="KEY=VALUE", help="runs, seed and cluster settings")
+    reproduce.add_argument(
+        "--out",
+        type=_path,
+        default="outputs/paper",
+        metavar="FOLDER",
+        help="where to write (default: %(default)s)",
+    )
+    return top, commands.choices
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    top, commands = _parsers()
+    if not words or words == ["help"]:
+        words = ["--help"]
+    name, *rest = words
+    if name.startswith("-"):
+        return top.parse_args(words)
+    if name not in commands:
+        raise InputError(f"Unknown command {name!r}. Did you mean `hsr {_nearest_command(name, commands)}`?")
+    arguments, unknown = commands[name].parse_known_intermixed_args(rest)
+    if unknown:
+        hint = " Settings take no dashes: write key=value." if "settings" in arguments else ""
+        commands[name].error(f"cannot place {' '.join(unknown)}.{hint}")
+    return arguments
+
+
+def _nearest_command(word: str, commands: Iterable[str]) -> str:
+    if "=" in word or word.endswith((".yaml", ".yml")):
+        return f"run {word}"
+    return difflib.get_close_matches(word.lower(), list(commands), n=1, cutoff=0)[0]

@@ -1,0 +1,171 @@
+"""Reads a YAML file as people save it, and leaves every value as the text that was typed.
+
+YAML's own types would turn `12:00:00` into 43200 and `010` into 8, so only its structure is used.
+"""
+
+import codecs
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from pipeline.config.keys import is_group, not_a_group, quote
+from pipeline.config.limits import MAX_FILE_BYTES, MAX_NESTING
+from pipeline.config.values import Written
+from pipeline.errors import InputError
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\x1a]")
+_ODD_SPACE = re.compile("[\t\u00a0\u2000-\u200a\u202f\u3000]")
+_FORMAT = "Write each setting on its own line as `key: value`, with a space after the colon."
+
+
+class Entry(NamedTuple):
+    name: str
+    written: Written
+    place: str  # the file and the line, for messages; empty on the command line
+
+
+class _Mistake(Exception):
+    def __init__(self, line: int, message: str) -> None:
+        super().__init__(message)
+        self.line = line  # counted from 0, as in YAML's marks
+
+
+class _Loader(yaml.BaseLoader):
+    depth = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event = self.peek_event()
+        tag = getattr(event, "tag", None)
+        if tag and not re.fullmatch(r"tag:yaml\.org,2002:(str|int|float|bool|null|seq|map)", tag):
+            raise _Mistake(
+                event.start_mark.line, f"The YAML tag {quote(tag)} has no meaning here. Remove it."
+            )
+        if self.depth == MAX_NESTING:
+            raise _Mistake(event.start_mark.line, f"The nesting passes the limit of {MAX_NESTING} levels.")
+        self.depth += 1
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
+
+
+def read_entries(path: Path) -> Iterator[Entry]:
+    """Each setting of a file, under its dotted name."""
+    try:
+        if root := _parse(_tidy(read_text(path))):
+            for name, written, line in _flatten(root, prefix=""):
+                yield Entry(name, written, f"{path}, line {line + 1}")
+    except _Mistake as mistake:
+        raise InputError(f"{path}, line {mistake.line + 1}: {mistake}") from None
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        reason = "It is a folder, not a YAML file" if path.is_dir() else error.strerror
+        raise InputError(f"Cannot read {path}. {reason}.") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(
+            f"{path} passes the limit of {MAX_FILE_BYTES:,} bytes. Write long lists with range()."
+        )
+    for encoding in _likely_encodings(data):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise InputError(f"{path} is not text in UTF-8, UTF-16 or cp1252. Save it as UTF-8.")
+
+
+def _likely_encodings(data: bytes) -> list[str]:
+    if marked := [encoding for mark, encoding in _MARKS.items() if data.startswith(mark)]:
+        return marked[:1]
+    if data.startswith(codecs.BOM_UTF8):
+        return ["utf-8"]
+    if data.count(0) > len(data) / 4:
+        return ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
+    return ["utf-8", "cp1252"]
+
+
+def _tidy(text: str) -> str:
+    """The same lines without what an editor does not show. Only a tab that indents is ambiguous."""
+    lines = re.split(r"\r*\n|\r", _INVISIBLE.sub("", text))
+    for number, line in enumerate(lines):
+        if re.match(r" *\t\s*+[^#]", line):
+            raise _Mistake(number, "This line is indented with a tab. Indent with spaces.")
+    return "\n".join(_ODD_SPACE.sub(" ", line).rstrip() for line in lines)
+
+
+def _parse(text: str) -> yaml.MappingNode | None:
+    try:
+        documents = [node for node in yaml.compose_all(text, _Loader) if node.value != ""]
+    except yaml.MarkedYAMLError as error:
+        raise _syntax_mistake(error, text.split("\n")) from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position)
+        raise _Mistake(line, "This is not plain text. Save the file as UTF-8.") from None
+    if len(documents) > 1:
+        raise _Mistake(documents[1].start_mark.line, "A second document starts here. Remove the `---`.")
+    if documents and not isinstance(documents[0], yaml.MappingNode):
+        raise _Mistake(documents[0].start_mark.line, _FORMAT)
+    return documents[0] if documents else None
+
+
+def _syntax_mistake(error: yaml.MarkedYAMLError, lines: list[str]) -> _Mistake:
+    # YAML notices an unfinished line only on a later one, and its context says where that began.
+    unfinished = error.context_mark and not (error.context or "").startswith("while parsing a block")
+    mark = error.context_mark if unfinished else error.problem_mark
+    line = mark.line if mark else 0
+    for number, earlier in enumerate(lines[: line + 1]):
+        if re.match(r"\s*[\w.]+\s*(=|:\S)", earlier):
+            return _Mistake(number, _FORMAT)
+    cause = ", ".join(part for part in (error.context, error.problem) if part)
+    if "double-quoted" in cause and "escape" in cause:
+        return _Mistake(line, "A backslash in double quotes starts an escape. Use single quotes.")
+    return _Mistake(line, f"This is not valid YAML: {cause}. Check the indentation, brackets and quotes.")
+
+
+def _flatten(mapping: yaml.MappingNode, prefix: str) -> Iterator[tuple[str, Written, int]]:
+    for key, value in mapping.value:
+        line = key.start_mark.line
+        if not isinstance(key, yaml.ScalarNode):
+            raise _Mistake(line, _FORMAT)
+        name = prefix + key.value
+        if isinstance(value, yaml.MappingNode):
+            if not is_group(name):
+                raise _Mistake(line, not_a_group(name))
+            yield from _flatten(value, f"{name}.")
+        elif isinstance(value, yaml.SequenceNode):
+            yield name, _items(name, value), line
+        elif value.value or not is_group(name):  # a group may have all its keys commented out
+            yield name, value.value, line
+
+
+def _items(name: str, sequence: yaml.SequenceNode) -> list[str]:
+    nodes = sequence.value
+    for node in nodes:
+        if not isinstance(node, yaml.ScalarNode):
+            raise _Mistake(node.start_mark.line, f"The list of {quote(name)} must hold plain values only.")
+    items = [node.value for node in nodes]
+    touching = [after.start_mark.index == before.end_mark.index + 1 for before, after in pairwise(nodes)]
+    if all(touching):
+        return items
+    # The spacing of [2,6, 3,5] hints at decimal commas. Keep such pairs together for their key to judge.
+    grouped = items[:1]
+    for item, touches in zip(items[1:], touching, strict=True):
+        if touches and item[:1].isdigit():
+            grouped[-1] += f",{item}"
+        else:
+            grouped.append(item)
+    return grouped

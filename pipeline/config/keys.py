@@ -1,0 +1,201 @@
+"""Every key that a user can set, with its type, default, range and meaning."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields, is_dataclass
+from difflib import SequenceMatcher
+from types import NoneType
+from typing import Any, Literal, get_args, get_origin, get_type_hints
+
+from hsrcore.algorithms import ALGORITHMS
+from hsrcore.model import Model, Spec
+from pipeline.config.cluster import ClusterSettings
+from pipeline.errors import InputError
+
+
+@dataclass(frozen=True)
+class Key:
+    name: str
+    kind: type  # bool, int, float, str, or tuple for several lines of text
+    default: Any
+    spec: Spec
+    choices: tuple[str, ...] = ()
+    nullable: bool = False
+    sweepable: bool = True
+    excludes_low: bool = False
+
+    @property
+    def is_number(self) -> bool:
+        return self.kind in (int, float)
+
+    @property
+    def is_whole(self) -> bool:
+        return self.kind is int or self.name == "rbs_per_relay"  # a float only so that it can be infinite
+
+    def in_range(self, number: float) -> bool:
+        if number == math.inf:
+            return bool(self.spec.unlimited)
+        return self.spec.low <= number <= self.spec.high and not (
+            self.excludes_low and number == self.spec.low
+        )
+
+    @property
+    def allowed(self) -> str:
+        """The values that it takes, in words."""
+        words = list(self.choices) or ["text"]
+        if self.kind is bool:
+            words = ["true", "false"]
+        elif self.name == "algorithm":
+            words.append("module.function")
+        elif self.is_number:
+            low, high = spell(self.spec.low), spell(self.spec.high)
+            span = f"above {low} and up to {high}" if self.excludes_low else f"from {low} to {high}"
+            units = "" if self.spec.units == "1" else f" {self.spec.units}"
+            words = [f"a {'whole ' * self.is_whole}number {span}{units}"]
+        words += [self.spec.unlimited] * bool(self.spec.unlimited) + ["null"] * self.nullable
+        return either(words)
+
+
+def spell(value: Any, key: Key | None = None) -> str:
+    """A value as a user would type it."""
+    if isinstance(value, tuple):
+        return f"[{', '.join(spell(item, key) for item in value)}]"
+    if value is None or isinstance(value, bool):
+        return {None: "null", True: "true", False: "false"}[value]
+    if key and value == math.inf:
+        return key.spec.unlimited
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def either(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+def _keys_of(settings: Any, prefix: str = "", sweepable: bool = True) -> Iterator[Key]:
+    hints = get_type_hints(type(settings))
+    for field in fields(settings):
+        name, default, hint = prefix + field.name, getattr(settings, field.name), hints[field.name]
+        if is_dataclass(default):
+            yield from _keys_of(default, f"{name}.", sweepable)
+            continue
+        nullable = NoneType in get_args(hint)
+        hint = get_args(hint)[0] if nullable else hint
+        choices = get_args(hint) if get_origin(hint) is Literal else ()
+        kind = str if choices else get_origin(hint) or hint
+        yield Key(name, kind, default, field.metadata["spec"], choices, nullable, sweepable)
+
+
+def _by_name(keys: Iterable[Key]) -> dict[str, Key]:
+    return {key.name: key for key in keys}
+
+
+CHOICES = _by_name(
+    Key(name, str, default, Spec(meaning), nullable=default is None, sweepable=False)
+    for name, default, meaning in [
+        ("study", "allocation", "what to compute"),
+        ("scenario", "paper", "a packaged scenario, or the path of a scenario file"),
+        ("sweep", None, "a packaged sweep, or the path of a sweep file"),
+        ("store", None, "the store's folder; null derives a name under outputs/ from the settings"),
+    ]
+)
+AXES = _by_name(
+    [
+        Key("L", int, 5, Spec("number of wagons", "1", 1, 100)),
+        Key("R_th", float, 0.128, Spec("rate that each user needs", "Mbit/s", 0, 1e4), excludes_low=True),
+        Key(
+            "tau", float, 1.0, Spec("share of the budget that sets the spacing", "1", 0, 1), excludes_low=True
+        ),
+        Key("d_0", float, 0.0, Spec("position of the train's rear end", "m", -1e8, 1e8)),
+        Key("target_outage", float, 1e-3, Spec("outage to stay under", "1", 1e-6, 0.5)),
+        Key("algorithm", str, "proposed", Spec("allocation algorithm"), tuple(ALGORITHMS)),
+    ]
+)
+DRAWS = _by_name(
+    [
+        Key(
+            "runs",
+            int,
+            1000,
+            Spec("Monte Carlo runs; in reliability, null picks enough for the target", "1", 1, 10**9),
+            nullable=True,
+            sweepable=False,
+        ),
+        Key("seed", int, 0, Spec("seed of every random draw", "1", 0, 2**63 - 1), sweepable=False),
+    ]
+)
+MODEL = _by_name(_keys_of(Model()))
+CLUSTER = _by_name(_keys_of(ClusterSettings(), "cluster.", sweepable=False))
+
+SETTINGS = AXES | DRAWS | MODEL  # the keys that decide the numbers
+KEYS = CHOICES | SETTINGS | CLUSTER
+
+
+def fold(name: str) -> str:
+    """What is left of a name without case and punctuation, so that `r_th`, `Rth` and `R_th` are one."""
+    plain = unicodedata.normalize("NFKC", name).casefold().replace("τ", "tau")
+    return re.sub(r"[\s._-]", "", plain)
+
+
+_BY_FOLDED_NAME = {fold(name): key for name, key in KEYS.items()} | {"cluster": CLUSTER["cluster.kind"]}
+_GROUPS = {name.partition(".")[0] for name in KEYS if "." in name}
+
+
+def is_group(name: str) -> bool:
+    return fold(name) in _GROUPS
+
+
+def not_a_group(name: str) -> str:
+    """What to tell a user who put keys under `name`."""
+    if key := _BY_FOLDED_NAME.get(fold(name)):
+        return f"{key.name} takes a value, not further keys. It must be {key.allowed}."
+    return f"Unknown group of keys {quote(name)}. Did you mean {nearest(name, sorted(_GROUPS))}?"
+
+
+def find_key(name: str) -> Key:
+    if key := _BY_FOLDED_NAME.get(fold(name)):
+        return key
+    if is_group(name):
+        example = next(key for key in KEYS if key.startswith(f"{fold(name)}."))
+        raise InputError(f"{name} is a group of keys. Set one of them, such as {example}.")
+    closest = nearest(name, ["cluster", *KEYS])
+    raise InputError(f"Unknown key {quote(name)}. Did you mean {closest}? `hsr list --keys` names them all.")
+
+
+def choose(what: str, name: str, names: Iterable[str], other: str = "") -> str:
+    """The one of `names` that `name` spells, in any case. `other` is what else the user may give."""
+    names = list(names)
+    for candidate in names:
+        if fold(candidate) == fold(name):
+            return candidate
+    options = either([*names, other] if other else names)
+    raise InputError(f"Unknown {what} {quote(name)}. Did you mean {nearest(name, names)}? Choose {options}.")
+
+
+def nearest(name: str, names: Iterable[str]) -> str:
+    typed = fold(name[:100])
+
+    def likeness(candidate: str) -> float:
+        # People leave out a key's group or its unit: `carrier` for `radio.carrier_ghz`.
+        leaf = candidate.rpartition(".")[2]
+        forms = {leaf.rpartition("_")[0] or leaf: 0.9, leaf: 0.95, candidate: 1.0}
+        return max(
+            weight * SequenceMatcher(None, typed, fold(form)).ratio() for form, weight in forms.items()
+        )
+
+    return max(names, key=likeness)
+
+
+def quote(text: Any) -> str:
+    """Some input, short and printable enough for a message."""
+    shown = repr(text)
+    return shown if len(shown) <= 60 else f"{shown[:50]}…{shown[-1]}"
+
+
+def units_and_meaning(key: str) -> tuple[str, str]:
+    """The `units` and `long_name` of a dimension's coordinate."""
+    if key == "run":
+        return "1", "Monte Carlo run"
+    return KEYS[key].spec.units, KEYS[key].spec.meaning

@@ -1,0 +1,26 @@
+"""Limits far above real use, so that a slip of the finger is refused before it takes time or memory."""
+
+import math
+from collections.abc import Mapping
+
+from pipeline.errors import InputError
+
+MAX_FILE_BYTES = 256_000
+MAX_NESTING = 8
+MAX_VALUES = 1_000_000  # of one key
+MAX_RUN_DIMENSION = 10_000_000
+MAX_DIMENSIONS = 24
+MAX_POINTS = 10_000_000_000
+
+
+def check_grid(sizes: Mapping[str, int]) -> None:
+    if len(sizes) > MAX_DIMENSIONS:
+        raise InputError(f"The grid has more than {MAX_DIMENSIONS} dimensions. Give fewer keys a list.")
+    if sizes.get("run", 0) > MAX_RUN_DIMENSION:
+        raise InputError(f"runs must be at most {MAX_RUN_DIMENSION:,} in a study that stores every run.")
+    if (points := math.prod(sizes.values())) > MAX_POINTS:
+        factors = " × ".join(f"{size:,} {key}" for key, size in sizes.items() if size > 1)
+        raise InputError(
+            f"The grid has {points:,} points ({factors}), and the limit is {MAX_POINTS:,}. "
+            "Take coarser steps or fewer runs."
+        )

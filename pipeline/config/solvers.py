@@ -1,0 +1,50 @@
+"""Imports the algorithms that users name by dotted path."""
+
+import importlib
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from hsrcore.algorithms import ALGORITHMS
+from pipeline.config.keys import nearest
+from pipeline.config.values import read_algorithm
+from pipeline.errors import InputError
+
+
+def resolve_solvers(names: Iterable[Any]) -> dict[str, Callable[..., Any]]:
+    """The function for each name that is not built in.
+
+    The working folder joins `sys.path` at its end, where a file of the user's cannot hide a library.
+    It stays there, because a function may import its neighbours when it is called.
+    """
+    paths = [name for name in map(read_algorithm, map(str, names)) if name not in ALGORITHMS]
+    if paths:
+        if (folder := str(Path.cwd())) not in sys.path:
+            sys.path.append(folder)
+        importlib.invalidate_caches()
+    return {path: _import_function(path) for path in paths}
+
+
+def _import_function(path: str) -> Callable[..., Any]:
+    module_name, _, name = path.rpartition(".")
+    try:
+        module = importlib.import_module(module_name)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, ModuleNotFoundError) and f"{module_name}.".startswith(f"{error.name}."):
+            raise InputError(
+                f"algorithm={path}: there is no module {module_name}. "
+                f"Put {module_name.replace('.', '/')}.py in the working folder, or install it."
+            ) from None
+        raise InputError(
+            f"algorithm={path}: importing {module_name} failed with {type(error).__name__}: {error}"
+        ) from error
+    function = getattr(module, name, None)
+    if callable(function):
+        return function
+    own = [key for key, value in vars(module).items() if getattr(value, "__module__", None) == module_name]
+    hint = f" Did you mean {module_name}.{nearest(name, own)}?" if own else ""
+    # The file shows when an installed module of the same name was found first.
+    raise InputError(
+        f"algorithm={path}: {getattr(module, '__file__', module_name)} has no function {name}.{hint}"
+    )
