@@ -1,0 +1,119 @@
+"""Cuts the missing points into blocks, sized by what earlier blocks cost."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from pipeline.run.compute import each_value, is_choice
+from pipeline.store.boxes import Box, Region, boxes_in, mask_of, size_of, split_off
+from pipeline.store.layout import Status, cut_order
+from pipeline.store.store import Store
+from pipeline.studies.study import Study
+from pipeline.sweep import Sweep, is_model_parameter
+
+# Points of one kind, such as one algorithm on one link, cost about the same and tend to fail together.
+Kind = tuple[int, ...]
+
+LONGEST_SECONDS = 1.5  # cutting evenly makes blocks from half of this up to it
+SHORTEST_SECONDS = 0.1  # near the end blocks shrink, so that all workers finish together
+MOST_POINTS = 2**18  # bounds the memory that cheap points take
+GROWTH = 8  # a cost is trusted for blocks this many times the largest that was measured
+WORKERS_AT_FULL_PACE = 50  # more workers get longer blocks, since the scheduler's time goes by the block
+_FEW_MODELS = 32
+
+
+@dataclass
+class _Cost:
+    """Running sums in which older blocks fade, so that a first block that had to load the engine is forgotten."""
+
+    seconds: float = 0.0
+    points: float = 0.0
+    largest: int = 0
+
+
+def kind_axes(sweep: Sweep) -> list[int]:
+    """Every choice of code, and the numeric model parameters too while they are few enough to time each."""
+    few = (
+        math.prod(len(values) for key, values in sweep.dims.items() if is_model_parameter(key)) <= _FEW_MODELS
+    )
+    return [
+        axis
+        for axis, key in enumerate(sweep.dims)
+        if is_choice(sweep, key) or (few and is_model_parameter(key))
+    ]
+
+
+class Blocks:
+    """Reads the store one chunk ahead of the workers, so its memory does not grow with the grid."""
+
+    def __init__(self, store: Store, study: Study, target: Sequence[Region], missing: int) -> None:
+        self.order = cut_order(store.sweep, study)
+        self.kind_axes = kind_axes(store.sweep)
+        keys = list(store.sweep.dims)
+        self._model_axes = [axis for axis in self.kind_axes if is_model_parameter(keys[axis])]
+        self._unread = self._missing_boxes(store, target)
+        self._stack: list[Box] = []
+        self._left = missing
+        self._costs: dict[Kind, _Cost] = {}
+        self._abandoned: set[Kind] = set()
+
+    def next_block(self, workers: int) -> list[Box]:
+        """Boxes for one task, each within one chunk. Empty when all are handed out."""
+        block: list[Box] = []
+        room = 1.0
+        while box := self._next_box():
+            most = self._most_points(box, workers)
+            if block and size_of(box) > room * most:
+                self._stack.append(box)
+                break
+            box, rest = split_off(box, self.order, most)
+            self._stack += rest
+            self._left -= size_of(box)
+            room -= size_of(box) / most
+            block.append(box)
+        return block
+
+    def learn(self, box: Box, seconds: float) -> None:
+        for kind in self.kinds(box):
+            cost = self._costs.setdefault(kind, _Cost())
+            cost.seconds = cost.seconds / 2 + seconds
+            cost.points = cost.points / 2 + size_of(box)
+            cost.largest = max(cost.largest, size_of(box))
+
+    def abandon(self, kind: Kind) -> None:
+        self._abandoned.add(kind)
+
+    def kinds(self, box: Box) -> dict[Kind, Box]:
+        parts = each_value(box, self.kind_axes)
+        return {tuple(part[axis][0] for axis in self.kind_axes): part for part in parts}
+
+    def wanted(self, box: Box) -> list[Box]:
+        """The box without the kinds that were abandoned."""
+        kinds = self.kinds(box)
+        if self._abandoned.isdisjoint(kinds):
+            return [box]
+        return [part for kind, part in kinds.items() if kind not in self._abandoned]
+
+    def _next_box(self) -> Box | None:
+        while box := self._stack.pop() if self._stack else next(self._unread, None):
+            if (parts := self.wanted(box)) == [box]:
+                return box
+            self._left -= size_of(box) - sum(map(size_of, parts))
+            self._stack += parts
+        return None
+
+    def _most_points(self, box: Box, workers: int) -> int:
+        costs = [self._costs.get(kind, _Cost()) for kind in self.kinds(box)]
+        if not (trusted := GROWTH * min(cost.largest for cost in costs)):
+            return 1
+        per_point = max(sum(cost.seconds / cost.points for cost in costs) / len(costs), 1e-9)
+        longest = LONGEST_SECONDS * max(1, workers / WORKERS_AT_FULL_PACE)
+        fair_share = max(self._left / (2 * workers), SHORTEST_SECONDS / per_point)
+        return max(1, int(min(longest / per_point, fair_share, trusted, MOST_POINTS)))
+
+    def _missing_boxes(self, store: Store, target: Sequence[Region]) -> Iterator[Box]:
+        for chunk in store.chunks():
+            box = store.status.box_of(chunk)
+            missing = mask_of(target, box) & (store.status.load(chunk) != Status.DONE.value)
+            for part in boxes_in(missing, box):
+                yield from each_value(part, self._model_axes)

@@ -1,0 +1,87 @@
+"""What a request means for its store, worked out before anything is written."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pipeline.config import sweep_from_json, sweep_to_json
+from pipeline.store import extend
+from pipeline.store.boxes import Region, part_of, shape_of, size_of, whole
+from pipeline.store.folder import locate
+from pipeline.store.layout import Status
+from pipeline.store.store import Store
+from pipeline.store.survey import Survey, survey
+from pipeline.studies import STUDIES
+from pipeline.studies.study import Study
+from pipeline.sweep import Sweep
+
+
+@dataclass(frozen=True)
+class Plan:
+    path: Path
+    grid: Sweep  # the store's, once it holds the request
+    target: Sequence[Region]  # the points to finish, within `grid`
+    points: int  # how many those are
+    store: Store | None  # as it is now
+    found: Survey
+
+    @property
+    def study(self) -> Study:
+        return STUDIES[self.grid.study]
+
+    @property
+    def reused(self) -> int:
+        return self.found.done_in_target
+
+    @property
+    def missing(self) -> int:
+        return self.points - self.reused
+
+    @property
+    def parts(self) -> list[Sweep]:
+        return [part_of(self.grid, region.box) for region in self.target]
+
+    @property
+    def algorithms(self) -> list[str]:
+        return sorted({str(name) for part in self.parts for name in part.dims.get("algorithm", ())})
+
+    @property
+    def extends(self) -> bool:
+        return self.store is not None and whole(self.store.sweep) != whole(self.grid)
+
+
+def plan_run(path: Path, asked: Sweep) -> Plan:
+    points = size_of(whole(asked))
+    if not locate(path):
+        return Plan(path, asked, [Region.of(whole(asked))], points, None, Survey())
+    store = Store(path)
+    grid = extend.joined(store, asked)
+    sweep_from_json(sweep_to_json(grid))  # a grid too large to read back must not be written
+    known = extend.box_within(store.sweep, asked)
+    found = survey(store, [Region.of(known)] if all(shape_of(known)) else [])
+    return Plan(path, grid, [Region.of(extend.box_within(grid, asked))], points, store, found)
+
+
+def plan_resume(path: Path) -> Plan:
+    store = Store(path)
+    found = survey(store, store.records.requests)
+    points = found.counts.total() - found.counts[Status.NOT_REQUESTED]
+    return Plan(path, store.sweep, store.records.requests, points, store, found)
+
+
+def prepare_store(plan: Plan, engine: str) -> Store:
+    """Make, mend or extend the store, so that it records the request and can take its points."""
+    store = plan.store
+    if store is None:
+        return extend.create(plan.path, plan.grid, plan.study, engine)
+    requests = store.records.requests
+    if not plan.extends:
+        for region in plan.target:
+            requests = extend.with_request(requests, region)
+    is_new_request = requests != store.records.requests
+    store.record(replace(store.records, requests=requests, engine=engine))
+    if is_new_request or plan.found.stale:
+        store.mend()
+    if plan.extends or plan.found.damaged_coordinates:
+        return extend.extend(store, plan.grid, plan.study, plan.target)
+    return store

@@ -1,0 +1,156 @@
+"""Run a request, or resume a store: lock, plan, check, compute."""
+
+import errno
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pipeline.config import ClusterSettings, Request, resolve_solvers
+from pipeline.errors import InputError, RunError
+from pipeline.run.blocks import kind_axes
+from pipeline.run.compute import Solvers, compute_all, warm_up
+from pipeline.run.dispatch import Dispatcher
+from pipeline.run.plan import Plan, plan_resume, plan_run, prepare_store
+from pipeline.run.progress import Progress, announcing_compilation
+from pipeline.run.signals import stopping_on_signals
+from pipeline.run.spot_check import engine_id, find_difference
+from pipeline.run.wording import command, describe_values
+from pipeline.run.workers import ThisProcess, Workers
+from pipeline.store.boxes import Box, coordinates_of
+from pipeline.store.folder import local_path, locked, read_root
+from pipeline.sweep import Sweep
+
+_DISK_ADVICE = {
+    errno.ENOSPC: "Free some space",
+    errno.EDQUOT: "Free some space",
+    errno.EROFS: "Make the folder writable or copy the store elsewhere",
+    errno.EACCES: "Make the folder writable or copy the store elsewhere",
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one call did. The counts are of the points that it was asked for."""
+
+    store: Path
+    computed: int
+    reused: int
+    failed: int
+    seconds: float
+    notes: tuple[str, ...]
+
+
+def run(request: Request, client: Any = None) -> Outcome:
+    """Compute the points of a request that its store lacks. A `distributed.Client` is used and left running."""
+    return _finish(
+        request.store, partial(plan_run, asked=request.sweep), request.cluster, client, request.notes
+    )
+
+
+def resume(path: str | Path, cluster: ClusterSettings, client: Any = None) -> Outcome:
+    """Compute every point that was ever requested of a store and is not done, failed ones included."""
+    read_root(local_path(path))
+    return _finish(Path(path), plan_resume, cluster, client, ())
+
+
+def _finish(
+    given: Path,
+    make_plan: Callable[[Path], Plan],
+    cluster: ClusterSettings,
+    client: Any,
+    notes: tuple[str, ...],
+) -> Outcome:
+    started = time.monotonic()
+    path = local_path(given)
+    recorded = False
+
+    def way_on() -> str:
+        # Until the store records this request, `hsr resume` knows nothing of it.
+        return f"run {command('resume', given)}" if recorded else "run the same command again"
+
+    with (
+        stopping_on_signals(
+            lambda: f"Stopped. Finished blocks are stored. To go on, {way_on()}"
+        ) as check_signals,
+        _explaining_errors(given, way_on),
+        locked(path) as obstacle,
+        announcing_compilation(),
+    ):
+        plan = make_plan(path)
+        if not plan.missing:
+            notes += _look_over(plan, may_write=not obstacle)
+            return Outcome(given, 0, plan.reused, 0, time.monotonic() - started, notes)
+        if obstacle:
+            raise obstacle
+        solvers = resolve_solvers(plan.algorithms)
+        if difference := find_difference(plan, solvers):
+            raise InputError(
+                f"{given} cannot be added to, because {difference}.\n"
+                "Give another store=, or go back to the code that made this one. It still opens and reports."
+            )
+        progress = Progress(plan.missing)
+        # The workers start while the driver lays out the store and loads the engine.
+        with _workers(plan, solvers, cluster, client) as workers:
+            store = prepare_store(plan, engine_id())
+            recorded = True
+            for part in plan.parts:
+                warm_up(plan.study, solvers, part)
+            dispatcher = Dispatcher(store, plan.study, plan.target, progress)
+            with progress.displayed():
+                dispatcher.run(workers, check_signals)
+    if progress.done + progress.failed < plan.missing:
+        notes += tuple(_abandoned(store.sweep, point) for point in dispatcher.trials.abandoned)
+    return Outcome(given, progress.done, plan.reused, progress.failed, time.monotonic() - started, notes)
+
+
+def _look_over(plan: Plan, may_write: bool) -> tuple[str, ...]:
+    """With nothing to add, a store that today's code would not give is worth a warning and no more."""
+    notes: tuple[str, ...] = ()
+    solvers: dict[str, Callable[..., Any]] = {}
+    for name in plan.algorithms:
+        try:
+            solvers |= resolve_solvers([name])
+        except InputError as error:
+            notes += (f"Some stored results could not be checked. {error}",)
+    if difference := find_difference(plan, solvers):
+        return (
+            *notes,
+            f"The store is from other code than today's: {difference}. For new numbers, give another store=.",
+        )
+    if may_write and (plan.found.stale or plan.found.damaged_coordinates):
+        prepare_store(plan, engine_id())
+    return notes
+
+
+def _workers(
+    plan: Plan, solvers: Solvers, cluster: ClusterSettings, client: Any
+) -> AbstractContextManager[Workers]:
+    work = partial(compute_all, plan.study, solvers)
+    if cluster.kind == "serial" and client is None:
+        return nullcontext(ThisProcess(work))
+    from pipeline.run.cluster import dask_workers  # here, so that a run without a cluster never loads Dask
+
+    return dask_workers(work, cluster, client, plan.missing, plan.path)
+
+
+def _abandoned(sweep: Sweep, point: Box) -> str:
+    values = list(coordinates_of(sweep, tuple(side[0] for side in point)).items())
+    kind = describe_values(dict(values[axis] for axis in kind_axes(sweep)))
+    return f"Stopped early{f' on {kind}' if kind else ''}: every point tried, all over the grid, failed."
+
+
+@contextmanager
+def _explaining_errors(given: Path, way_on: Callable[[], str]) -> Iterator[None]:
+    try:
+        yield
+    except RunError as error:
+        raise RunError(f"{error} Finished blocks are stored. To go on, {way_on()}") from None
+    except OSError as error:
+        advice = _DISK_ADVICE.get(error.errno or 0, "Mend that")
+        raise RunError(
+            f"Cannot write to {given}: {error.strerror or error}. {advice}, then {way_on()}"
+        ) from None

@@ -1,0 +1,5 @@
+"""The Zarr store: the one place that knows the format, which docs/store.md describes."""
+
+from pipeline.store.dataset import open_store, sweep_of
+
+__all__ = ["open_store", "sweep_of"]
