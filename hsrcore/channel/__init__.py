@@ -1,0 +1,1 @@
+"""Path loss, shadowing and fading, and the random streams behind them."""

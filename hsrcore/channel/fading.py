@@ -1,0 +1,28 @@
+"""Small-scale fading: the power gain on each RB, with mean 1."""
+
+import math
+
+from hsrcore.arrays import Floats
+from hsrcore.channel.streams import Word, cosine, exponential, word
+from hsrcore.jit import inline
+from hsrcore.model import Access, Channel
+from hsrcore.units import from_db
+
+
+def scattered_share(channel: Channel | Access) -> float:
+    """The share of the power that fades, 1 / (K + 1)."""
+    return {"rayleigh": 1.0, "ricean": 1 / (from_db(channel.ricean_k_db) + 1), "none": 0.0}[channel.fading]
+
+
+@inline
+def fade(key: Word, mean: float, scattered: float, gain: Floats) -> None:
+    """Fill `gain` with mean · |steady ray + complex Gaussian|², independently on each RB."""
+    if scattered == 1.0:
+        for rb in range(len(gain)):
+            gain[rb] = mean * exponential(word(key, rb))
+        return
+    steady = 1.0 - scattered
+    for rb in range(len(gain)):
+        bits = word(key, rb)
+        diffuse = scattered * exponential(bits)
+        gain[rb] = mean * abs(steady + diffuse + 2.0 * math.sqrt(steady * diffuse) * cosine(bits))

@@ -1,0 +1,95 @@
+"""A Gauss–Markov field along the track, defined at every millimetre without visiting the others.
+
+Independent anchors stand many correlation lengths apart. Given the field at two points, its value halfway
+between is Gaussian with a known mean and variance. Halving again and again reaches any position, and the
+noise of each halving is keyed by where it falls, so the value does not depend on what else was asked for.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hsrcore.arrays import Floats, Ints, Records, records
+from hsrcore.channel.streams import Word, normal, word
+from hsrcore.jit import inline, kernel
+
+# Anchors this many halving distances apart would have a correlation of 2e-10, which we take as none.
+_ANCHOR_HALVINGS = 32
+
+
+class Bisection(NamedTuple):
+    """The points that some positions depend on, parents first. It is the same for every site and run."""
+
+    node_mm: Ints
+    bridge: Records  # value = left_weight·value[left] + right_weight·value[right] + spread·noise
+    leaf: Ints  # the node of each position
+
+
+def bisect_to(positions_mm: Ints, decorrelation_m: float) -> Bisection:
+    # Anchors stand 2^n metres apart, so whole metres take few halvings.
+    anchor_mm = 1000 << max(0, math.ceil(math.log2(_ANCHOR_HALVINGS * decorrelation_m)))
+    depth = anchor_mm.bit_length() + 2
+    room = positions_mm.size * depth
+    tree = Bisection(
+        node_mm=np.empty(room, np.int64),
+        bridge=records(
+            room, left=np.uint32, right=np.uint32, left_weight=float, right_weight=float, spread=float
+        ),
+        leaf=np.empty(positions_mm.size, np.int64),
+    )
+    decay_per_mm = math.log(2) / (1000 * decorrelation_m)
+    nodes = _bisect(positions_mm.ravel(), anchor_mm, decay_per_mm, np.full(depth, -1, np.int64), tree)
+    return Bisection(tree.node_mm[:nodes], tree.bridge[:nodes], tree.leaf)
+
+
+@kernel
+def _bisect(positions_mm: Ints, anchor_mm: int, decay_per_mm: float, path: Ints, tree: Bisection) -> int:
+    """`path` holds the last node made at each depth, which a nearby position will want again."""
+    nodes = 0
+    for index in range(len(positions_mm)):
+        position = positions_mm[index]
+        low = position // anchor_mm * anchor_mm
+        high = low + anchor_mm
+        left = right = depth = 0
+        while True:
+            here = low if depth == 0 else high if depth == 1 else (low + high) >> 1
+            if path[depth] < 0 or tree.node_mm[path[depth]] != here:
+                path[depth], tree.node_mm[nodes] = nodes, here
+                if depth < 2:
+                    tree.bridge[nodes].spread = 1.0
+                else:
+                    tree.bridge[nodes].left, tree.bridge[nodes].right = left, right
+                    _weigh(tree.bridge[nodes], (here - low) * decay_per_mm, (high - here) * decay_per_mm)
+                nodes += 1
+            if here == position:
+                break
+            if here < position:
+                low, left = here, path[depth]
+            else:
+                high, right = here, path[depth]
+            depth += 1
+        tree.leaf[index] = path[depth]
+    return nodes
+
+
+@inline
+def _weigh(bridge: Records, left_decay: float, right_decay: float) -> None:
+    """The Gauss–Markov bridge between neighbours whose correlations with this point are e^−decay."""
+    left_drop, right_drop = math.expm1(-left_decay), math.expm1(-right_decay)
+    left_new, right_new = -left_drop * (2.0 + left_drop), -right_drop * (2.0 + right_drop)  # 1 − ρ²
+    both_new = left_new + right_new - left_new * right_new
+    bridge.left_weight = (1.0 + left_drop) * right_new / both_new
+    bridge.right_weight = (1.0 + right_drop) * left_new / both_new
+    bridge.spread = math.sqrt(left_new * right_new / both_new)
+
+
+@inline
+def draw_field(tree: Bisection, key: Word, value: Floats) -> None:
+    """One field with variance 1, at every node of `tree`."""
+    for node in range(len(tree.node_mm)):
+        value[node] = normal(word(word(key, tree.node_mm[node]), 0))
+    for node in range(len(tree.node_mm)):
+        bridge = tree.bridge[node]
+        parents = bridge.left_weight * value[bridge.left] + bridge.right_weight * value[bridge.right]
+        value[node] = parents + bridge.spread * value[node]

@@ -1,0 +1,28 @@
+"""Decibels and the link budget."""
+
+import math
+
+from hsrcore.jit import inline
+from hsrcore.model import Radio
+
+_NEPERS_PER_DB = math.log(10) / 10
+
+
+@inline
+def from_db(decibels: float) -> float:
+    return math.exp(decibels * _NEPERS_PER_DB)
+
+
+def watts(dbm: float) -> float:
+    return 10 ** ((dbm - 30) / 10)
+
+
+def noise_watts(radio: Radio) -> float:
+    """Noise and interference on one RB."""
+    thermal = watts(radio.noise_dbm_per_hz + radio.noise_figure_db) * radio.rb_khz * 1e3
+    return thermal + watts(radio.interference_dbm)
+
+
+def lossless_gain_db(radio: Radio) -> float:
+    """The SNR that one watt on one RB would give with no path loss."""
+    return radio.transmit_gain_dbi + radio.receive_gain_dbi - 10 * math.log10(noise_watts(radio))
