@@ -1,0 +1,210 @@
+"""Least-cost assignment of columns to rows that each want several: the transportation problem.
+
+A relay's n slots are identical rows of the Hungarian method, so they are one row here, which wants n
+columns. One more row, the pool, holds the columns that are left at no cost. A row may also go without a
+column, at a penalty; a penalty above the total cost means "the most columns first".
+
+Every row has a price, and every column belongs to the row with the least cost − price. So the assignment is
+always the cheapest for its counts, and `balance` moves columns along shortest paths until the counts are
+right. After a row's costs fall, `bid` and `balance` mend the answer in a few steps.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hsrcore.arrays import Floats, Ints, Records, records
+from hsrcore.jit import index_mask, inline, ranked, step
+
+_LANES = 8  # rows are padded to whole vectors
+_PADDING = -1  # the holder of a column that is only there to fill a vector
+_NO_COLUMN = -1  # the link between the pool and a row that goes without
+# Prices as high as the penalty blur costs that are much smaller, so such a problem is solved again.
+_BLUR = 1e-4
+
+
+class Assignment(NamedTuple):
+    """The pool is the row after a problem's last."""
+
+    cost: Floats  # (rows + 1, columns): at least 0, and infinite where the pair is forbidden
+    holder: Ints  # (columns,)
+    value: Floats  # (columns,): cost − price for the holder
+    reach: Floats  # (columns,): the least distance − price + cost among the rows that a search has visited
+    row: Records
+    visited: Ints
+
+
+def new_assignment(rows: int, columns: int) -> Assignment:
+    width = -(-columns // _LANES) * _LANES
+    return Assignment(
+        cost=np.full((rows + 1, width), np.inf),
+        holder=np.empty(width, np.int64),
+        value=np.empty(width),
+        reach=np.full(width, np.inf),
+        row=records(
+            rows + 1,
+            want=np.int64,
+            without=np.int64,  # of the columns that it wants
+            surplus=np.int64,  # held + without − want
+            price=float,
+            distance=float,
+            link=np.int64,  # the column that it gives up on the path that reached it
+            order=np.int64,  # when the search visited it, or −1
+        ),
+        visited=np.empty(rows + 1, np.int64),
+    )
+
+
+@step
+def assign(work: Assignment, rows: int, columns: int, penalty: float) -> None:
+    """Solve from nothing, given each row's `cost` and `want`."""
+    pool = work.row[rows]
+    for column in range(len(work.holder)):
+        real = column < columns
+        work.cost[rows, column] = 0.0 if real else math.inf
+        work.holder[column] = rows if real else _PADDING
+        work.value[column] = 0.0
+    pool.surplus = 0
+    for index in range(rows + 1):
+        row = work.row[index]
+        row.price, row.without, row.order = 0.0, 0, -1
+        if index < rows:
+            row.surplus = -row.want
+            pool.surplus += row.want
+    balance(work, rows, penalty)
+
+
+@step
+def sharpen(work: Assignment, rows: int, columns: int, penalty: float) -> float:
+    """Make a most-columns-first answer exact however small its cost. Returns the penalty now in force."""
+    while True:
+        highest = 0.0
+        for index in range(rows):
+            highest = max(highest, work.row[index].price - work.row[rows].price)
+        total = total_cost(work, columns)
+        if total == 0.0 or total >= _BLUR * min(highest, penalty):
+            return penalty
+        penalty = 2.0 * total
+        assign(work, rows, columns, penalty)
+
+
+@inline
+def total_cost(work: Assignment, columns: int) -> float:
+    total = 0.0
+    for column in range(columns):
+        total += work.cost[work.holder[column], column]
+    return total
+
+
+@inline
+def bid(work: Assignment, index: int, columns: int) -> None:
+    """Give a row whose costs have fallen the columns that it now wins."""
+    row = work.row[index]
+    for column in range(columns):
+        value = work.cost[index, column] - row.price
+        if value < work.value[column]:
+            work.row[work.holder[column]].surplus -= 1
+            row.surplus += 1
+            work.holder[column], work.value[column] = index, value
+
+
+@inline
+def withdraw(work: Assignment, index: int, rows: int) -> None:
+    """Make a row want nothing."""
+    row = work.row[index]
+    row.surplus += row.want
+    work.row[rows].surplus -= row.want
+    row.want = 0
+
+
+@step
+def balance(work: Assignment, rows: int, penalty: float) -> None:
+    mask = index_mask(len(work.holder))
+    for index in range(rows):
+        row = work.row[index]
+        spare = min(row.without, max(row.surplus, 0))
+        row.without -= spare
+        row.surplus -= spare
+        work.row[rows].surplus += spare
+    for index in range(rows + 1):
+        while work.row[index].surplus < 0:
+            _augment(work, index, rows, penalty, mask)
+
+
+@inline
+def _augment(work: Assignment, source: int, pool: int, penalty: float, mask: int) -> None:
+    """Dijkstra's search from a row that is short to the nearest with a surplus, and the moves back."""
+    row = work.row
+    current, distance, count = source, 0.0, 0
+    to_pool, goes_without = math.inf, source  # the shortest path that ends in going without
+    while row[current].surplus <= 0:
+        row[current].distance, row[current].order = distance, count
+        work.visited[count] = current
+        count += 1
+        base = distance - row[current].price
+        if base + penalty + row[pool].price < to_pool and row[pool].order < 0:
+            to_pool, goes_without = base + penalty + row[pool].price, current
+        link = _scan(work, current, base, mask)
+        current, nearest = work.holder[link], work.reach[link] - work.value[link]
+        if row[pool].order < 0:
+            if not nearest <= to_pool:
+                current, nearest, link = pool, to_pool, _NO_COLUMN
+        else:
+            for other in range(pool):  # the pool takes back a penalty at no cost
+                if row[other].without > 0 and row[other].order < 0:
+                    current, nearest, link = other, distance, _NO_COLUMN
+        row[current].link = link
+        distance = max(distance, nearest)
+
+    row[source].surplus += 1
+    row[current].surplus -= 1
+    row[current].order = count
+    end = current
+    while current != source:
+        link = row[current].link
+        if link != _NO_COLUMN:
+            current = _taker(work, link, row[current].order)
+            work.holder[link] = current
+        elif current == pool:
+            current = goes_without
+            row[current].without += 1
+        else:
+            row[current].without -= 1
+            current = pool
+
+    row[end].order = -1
+    for order in range(count):
+        visited = row[work.visited[order]]
+        visited.price += distance - visited.distance
+        visited.order = -1
+    for column in range(len(work.value)):
+        value = work.value[column]
+        work.value[column] = work.reach[column] - distance if value == -math.inf else value
+        work.reach[column] = math.inf
+
+
+@inline
+def _scan(work: Assignment, index: int, base: float, mask: int) -> int:
+    """Visit a row, which hides its own columns from the search. Returns the nearest column left."""
+    cost, holder, values, reaches = work.cost[index], work.holder, work.value, work.reach
+    nearest = 2**63 - 1
+    for column in range(len(holder)):
+        value, reach, offer = values[column], reaches[column], base + cost[column]
+        value = -math.inf if holder[column] == index else value
+        reach = offer if offer < reach else reach
+        values[column], reaches[column] = value, reach
+        nearest = min(nearest, ranked(reach - value, column, mask))
+    return nearest & mask
+
+
+@inline
+def _taker(work: Assignment, column: int, before: int) -> int:
+    """The row from which the search reached `column`, among the first `before` that it visited."""
+    taker, least = work.visited[0], math.inf
+    for order in range(before):
+        index = work.visited[order]
+        offer = work.row[index].distance - work.row[index].price + work.cost[index, column]
+        if offer < least:
+            taker, least = index, offer
+    return taker
