@@ -58,7 +58,9 @@ class Channel:
     shadowing_far_db: float | None = parameter(
         None, "the same beyond the break point, if it differs there", "dB", 0, 30
     )
-    decorrelation_m: float = parameter(20.0, "distance that halves the shadowing's correlation", "m", 0.1, 1e4)
+    decorrelation_m: float = parameter(
+        20.0, "distance that halves the shadowing's correlation", "m", 0.1, 1e4
+    )
     fading: Fading = parameter("rayleigh", "small-scale fading")
     ricean_k_db: float = parameter(7.0, "K factor, for ricean fading", "dB", -50, 50)
 
@@ -119,7 +121,9 @@ class Train:
 class Handover:
     hysteresis_db: float = parameter(3.0, "margin by which another site must be better", "dB", 0, 50)
     time_to_trigger_s: float = parameter(0.08, "time for which it must stay better", "s", 0, 60)
-    interruption_s: float = parameter(0.05, "time for which a relay carries nothing as it changes", "s", 0, 60)
+    interruption_s: float = parameter(
+        0.05, "time for which a relay carries nothing as it changes", "s", 0, 60
+    )
     filter_s: float = parameter(0.2, "time constant of the measurement filter", "s", 0, 60)
     step_s: float = parameter(0.04, "time between measurements, and between allocations", "s", 0.001, 10)
 
@@ -127,7 +131,9 @@ class Handover:
 @dataclass(frozen=True)
 class Model:
     shedding: Shedding = parameter("users", "what a relay loses when the budget is short")
-    rbs_per_relay: float = parameter(math.inf, "RBs for each relay, a whole number", "1", 1, 1000, unlimited="all")
+    rbs_per_relay: float = parameter(
+        math.inf, "RBs for each relay, a whole number", "1", 1, 1000, unlimited="all"
+    )
     link: Link = parameter("relays", "how the users are reached")
     certify: bool = parameter(False, "whether `optimal` also proves a lower bound")
     radio: Radio = Radio()

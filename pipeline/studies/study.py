@@ -16,10 +16,16 @@ class Block:
     """A box of points: one value of every model parameter, and some values on each of the study's axes."""
 
     model: Model
-    axes: Mapping[str, NDArray[Any]]  # by axis name; `run` holds run numbers and `algorithm` holds names
+    axes: Mapping[
+        str, NDArray[Any]
+    ]  # in the study's order; `run` holds run numbers and `algorithm` holds names
     seed: int
     runs: int | None = None  # for a study that draws but has no `run` axis; None leaves it the choice
     solvers: Mapping[str, Callable[..., Any]] = field(default_factory=dict)  # users' algorithms, by name
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.axes.values())
 
     @property
     def algorithms(self) -> list[str | Callable[..., Any]]:

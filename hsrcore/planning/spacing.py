@@ -1,0 +1,215 @@
+"""Planning with path loss only: the power that a train needs, and the spacing at which that is the budget."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hsrcore.allocation.batch import Rules, equal_share, nats_of, snr_for
+from hsrcore.arrays import Floats, Ints, Records, floats, ints, records
+from hsrcore.channel.geometry import Layout, outdoor_loss_db
+from hsrcore.channel.path_loss import PathLoss, path_loss_of
+from hsrcore.hops import backhaul_rules
+from hsrcore.jit import inline, kernel, step
+from hsrcore.model import Model
+from hsrcore.units import from_db, lossless_gain_db
+
+_TOLERANCE = 1e-11  # relative, in distance or in power
+
+
+class _Flat(NamedTuple):
+    """The model without shadowing or fading."""
+
+    loss: PathLoss
+    rules: Rules
+    gain_db: float
+    offset_m: float
+    wagon_m: float
+    users_per_wagon: int
+    rbs: int
+    single: bool
+    cooperative: bool
+
+
+class Spacing(NamedTuple):
+    """Each array is (wagons, rates, taus)."""
+
+    metres: Floats  # NaN where no spacing will do
+    in_range: Floats  # 1 where there is a spacing, and the path-loss model is valid for its longest link
+
+
+def plan_spacing(model: Model, wagons: Ints, rates: Floats, taus: Floats) -> Spacing:
+    """Equations (26) to (28): twice the distance at which a train needs tau times the budget."""
+    flat = _flat(model)
+    metres = np.empty((len(wagons), len(rates), len(taus)))
+    _fill_spacings(flat, ints(wagons), floats(rates), floats(taus), _new_relays(max(wagons)), metres)
+    return Spacing(metres, within_range(model, metres / 2))
+
+
+def within_range(model: Model, along_m: Floats) -> Floats:
+    shortest, longest = path_loss_of(model).range_m
+    ground_m = np.hypot(along_m, model.line.site_offset_m)
+    return floats((ground_m >= shortest) & (ground_m <= longest))
+
+
+def budget_share(model: Model, wagons: int, rate: float, spacing_m: float) -> float:
+    """The tau for which `plan_spacing` gives this spacing. Above 1, the paper's method allows no such spacing."""
+    layout = Layout(model, wagons)
+    rear_m = spacing_m / 2 - layout.relay_offsets_m[-1:]
+    return float(required_power(layout, rate, rear_m)[0]) / backhaul_rules(model).budget
+
+
+def required_power(layout: Layout, rate: float, rears_m: Floats) -> Floats:
+    """W at the busiest site, with each relay on its nearest one. The budget is no limit, but the cap is."""
+    places_m = rears_m[:, None] + layout.relay_offsets_m
+    site = ints(np.clip(np.rint(places_m / layout.spacing_m), 0, layout.sites - 1))
+    along_m = places_m - layout.site_positions_m(0, layout.sites)[site]
+    power = np.empty(len(rears_m))
+    _fill_powers(
+        _flat(layout.model), layout.wagons, float(rate), site, along_m, _new_relays(layout.wagons), power
+    )
+    return power
+
+
+def _flat(model: Model) -> _Flat:
+    return _Flat(
+        loss=path_loss_of(model),
+        rules=backhaul_rules(model),
+        gain_db=lossless_gain_db(model.radio),
+        offset_m=float(model.line.site_offset_m),
+        wagon_m=float(model.train.wagon_length_m),
+        users_per_wagon=int(model.train.users_per_wagon),
+        rbs=int(model.radio.rbs),
+        single=model.link == "single_relay",
+        cooperative=model.link == "cooperative",
+    )
+
+
+def _new_relays(count: int) -> Records:
+    return records(count, site=np.int64, along_m=float, rbs=np.int64, cost=float, users=np.int64, extra=float)
+
+
+@kernel
+def _fill_spacings(
+    flat: _Flat, wagons: Ints, rates: Floats, taus: Floats, relay: Records, metres: Floats
+) -> None:
+    for w in range(len(wagons)):
+        train = relay[: 1 if flat.single else wagons[w]]
+        for r in range(len(rates)):
+            for t in range(len(taus)):
+                metres[w, r, t] = 2.0 * _reach(flat, wagons[w], rates[r], taus[t] * flat.rules.budget, train)
+
+
+@kernel
+def _fill_powers(
+    flat: _Flat, wagons: int, rate: float, site: Ints, along_m: Floats, relay: Records, power: Floats
+) -> None:
+    train = relay[: site.shape[1]]
+    for position in range(len(power)):
+        for index in range(len(train)):
+            train[index].site, train[index].along_m = site[position, index], along_m[position, index]
+        power[position] = _busiest(flat, wagons, rate, train)
+
+
+@step
+def _reach(flat: _Flat, wagons: int, rate: float, allowed: float, train: Records) -> float:
+    """How far past its site the head relay may be.
+
+    Power is nearly a power of the distance, so false position on their logarithms closes in fast. It keeps a
+    bracket, because the path loss steps at its break point.
+    """
+    low = (len(train) - 1) * flat.wagon_m / 2
+    low_excess = _excess(flat, wagons, rate, allowed, train, low)
+    if not low_excess <= 0.0:
+        return math.nan
+    high, high_excess = low, low_excess
+    while high_excess <= 0.0:
+        low, low_excess = high, high_excess
+        high = 8.0 * (high + flat.offset_m)
+        high_excess = _excess(flat, wagons, rate, allowed, train, high)
+    last_moved = 0
+    while high - low > _TOLERANCE * (high + flat.offset_m):
+        share = low_excess / (low_excess - high_excess)
+        share = share if 0.0 < share < 1.0 else 0.5
+        middle = (low + flat.offset_m) * (
+            (high + flat.offset_m) / (low + flat.offset_m)
+        ) ** share - flat.offset_m
+        middle = middle if low < middle < high else (low + high) / 2
+        excess = _excess(flat, wagons, rate, allowed, train, middle)
+        if abs(excess) < _TOLERANCE:
+            return middle
+        # The Illinois rule: an end that stays twice counts for half.
+        if excess <= 0.0:
+            low, low_excess, high_excess = middle, excess, high_excess / (2 if last_moved < 0 else 1)
+        else:
+            high, high_excess, low_excess = middle, excess, low_excess / (2 if last_moved > 0 else 1)
+        last_moved = -1 if excess <= 0.0 else 1
+    return low
+
+
+@step
+def _excess(flat: _Flat, wagons: int, rate: float, allowed: float, train: Records, head_m: float) -> float:
+    for index in range(len(train)):
+        train[index].site, train[index].along_m = 0, head_m - index * flat.wagon_m
+    return math.log(_busiest(flat, wagons, rate, train) / allowed)
+
+
+@step
+def _busiest(flat: _Flat, wagons: int, rate: float, train: Records) -> float:
+    """The power of the busiest site. A site's relays are next to each other in `train`."""
+    first = 0
+    while first < len(train):
+        stop = first
+        while stop < len(train) and train[stop].site == train[first].site:
+            stop += 1
+        rbs = equal_share(flat.rules, stop - first, flat.rbs)
+        if rbs * (stop - first) > flat.rbs:
+            return math.inf
+        for index in range(first, stop):
+            relay = train[index]
+            ground_m = math.sqrt(relay.along_m * relay.along_m + flat.offset_m * flat.offset_m)
+            relay.rbs, relay.users = rbs, flat.users_per_wagon * wagons // len(train)
+            relay.cost = rbs * from_db(outdoor_loss_db(flat.loss, ground_m) - flat.gain_db)
+        first = stop
+    nats = nats_of(flat.rules, rate)
+    power = _peak(flat.rules, nats, train)
+    if flat.cooperative:
+        _even_out(flat.rules, nats, train)
+        power = min(power, _peak(flat.rules, nats, train))
+    return power
+
+
+@inline
+def _peak(rules: Rules, nats: float, train: Records) -> float:
+    peak = total = snr = 0.0
+    load = -1.0
+    for index in range(len(train)):
+        relay = train[index]
+        if relay.site != train[index - 1].site:
+            total = 0.0
+        if relay.users * nats / relay.rbs != load:
+            load = relay.users * nats / relay.rbs
+            snr = snr_for(rules, load)
+        total += relay.cost * snr
+        peak = max(peak, total)
+    return peak
+
+
+@step
+def _even_out(rules: Rules, nats: float, train: Records) -> None:
+    """Give each user in turn to the relay that needs the least extra power, which is exact for convex costs."""
+    users = 0
+    for relay in train:
+        users += relay.users
+        relay.users, relay.extra = 0, relay.cost * snr_for(rules, nats / relay.rbs)
+    for _ in range(users):
+        cheapest = 0
+        for index in range(len(train)):
+            if train[index].extra < train[cheapest].extra:
+                cheapest = index
+        relay = train[cheapest]
+        relay.users += 1
+        more = snr_for(rules, (relay.users + 1) * nats / relay.rbs)
+        relay.extra = (
+            more if more == math.inf else relay.cost * (more - snr_for(rules, relay.users * nats / relay.rbs))
+        )

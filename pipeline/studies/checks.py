@@ -1,0 +1,95 @@
+"""Settings that have no meaning together, and warnings about those that stretch the model."""
+
+import math
+
+from hsrcore.algorithms import EQUAL_SHARES
+from hsrcore.channel.path_loss import WINNER_CARRIERS_GHZ, path_loss_of
+from hsrcore.model import Model, Radio
+from pipeline.errors import InputError
+from pipeline.studies.common import rates_of, wagons_of
+from pipeline.studies.study import Block
+
+
+def refuse_direct(block: Block, study: str, because: str) -> None:
+    if block.model.link == "direct":
+        raise InputError(f"link=direct has no meaning in study={study}: {because}")
+
+
+def check_model(block: Block) -> list[str]:
+    """What holds for every study."""
+    model = block.model
+    if model.link != "direct" and model.radio.rbs < model.rbs_per_relay < math.inf:
+        raise InputError(
+            f"rbs_per_relay={model.rbs_per_relay:g} is more than radio.rbs={model.radio.rbs}; "
+            f"give at most {model.radio.rbs}, or all"
+        )
+    notes = _carrier_notes(
+        "radio.carrier_ghz", model.radio, model.channel.path_loss, path_loss_of(model).carriers_ghz
+    )
+    if "algorithm" in block.axes:
+        if model.train.user_height_m >= model.train.height_m:
+            raise InputError(
+                f"train.user_height_m={model.train.user_height_m:g} is not under the ceiling; "
+                f"give less than train.height_m={model.train.height_m:g}"
+            )
+        if model.link != "direct":
+            notes += _carrier_notes("access.carrier_ghz", model.access, "indoor", WINNER_CARRIERS_GHZ)
+            notes += _one_rb_notes(block, model.access, "access")
+    return notes + (
+        _one_rb_notes(block, model.radio, "radio") if model.link == "direct" else _cap_notes(block)
+    )
+
+
+def distance_notes(model: Model, longest_along_m: float, what: str) -> list[str]:
+    shortest, longest = path_loss_of(model).range_m
+    offset = model.line.site_offset_m
+    valid = f"the {model.channel.path_loss} path loss is valid from {shortest:g} m to {longest / 1000:g} km"
+    notes = [f"line.site_offset_m={offset:g} is too close: {valid}."] if offset < shortest else []
+    if (link := math.hypot(longest_along_m, offset)) > longest:
+        notes.append(f"{what} gives a link of {link / 1000:.1f} km: {valid}.")
+    return notes
+
+
+def _carrier_notes(key: str, radio: Radio, name: str, valid: tuple[float, float]) -> list[str]:
+    if valid[0] <= radio.carrier_ghz <= valid[1]:
+        return []
+    return [
+        f"{key}={radio.carrier_ghz:g} is outside the range of the {name} path loss, {valid[0]:g} to {valid[1]:g} GHz."
+    ]
+
+
+def _rbs_needed(radio: Radio, rate: float) -> int:
+    most = radio.rb_khz * 1e3 * radio.downlink_share * radio.max_bits_per_hz
+    return math.ceil(rate / most * (1 - 1e-12))
+
+
+def _one_rb_notes(block: Block, radio: Radio, group: str) -> list[str]:
+    for rate in rates_of(block):
+        if (needed := _rbs_needed(radio, rate)) > 1:
+            return [
+                f"{group}.max_bits_per_hz={radio.max_bits_per_hz:g} makes R_th={rate / 1e6:g} and above impossible: "
+                f"a user would take {needed} RBs, and has one."
+            ]
+    return []
+
+
+def _cap_notes(block: Block) -> list[str]:
+    """For the shortest train whose demand the cap makes impossible at one site, the lowest such rate."""
+    model, rbs = block.model, block.model.radio.rbs
+    if math.isinf(model.radio.max_bits_per_hz):
+        return []
+    equal_shares = any(name in EQUAL_SHARES for name in block.axes.get("algorithm", EQUAL_SHARES))
+    for wagons in wagons_of(block):
+        relays = 1 if model.link == "single_relay" else wagons
+        share = min(model.rbs_per_relay, max(1, rbs // relays))
+        for rate in rates_of(block):
+            needed = _rbs_needed(model.radio, rate * model.train.users_per_wagon * wagons / relays)
+            if needed > share:
+                limit = "rbs_per_relay" if share == model.rbs_per_relay else "radio.rbs"
+                has = f"{share:g}" if equal_shares or limit == "rbs_per_relay" else f"{share:g} on average"
+                return [
+                    f"radio.max_bits_per_hz={model.radio.max_bits_per_hz:g} makes the demand impossible for one "
+                    f"site at L={wagons}, R_th={rate / 1e6:g} and above: each relay would take {needed} RBs "
+                    f"({needed * relays} in all), and has {has}. Raise {limit}, or lower R_th."
+                ]
+    return []

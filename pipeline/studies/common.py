@@ -1,0 +1,55 @@
+"""What several studies share: the block's axes in the engine's units, and patterns of keys."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hsrcore.algorithms import ALGORITHMS
+from hsrcore.arrays import Floats, Ints, floats, ints
+from pipeline.studies.study import Block
+
+# Keys that have no effect where only path loss counts.
+RANDOM = (
+    *("algorithm", "run", "runs", "seed", "shedding", "certify", "access.*", "direct.*", "line.neighbours"),
+    *("channel.shadowing_*", "channel.decorrelation_m", "channel.fading", "channel.ricean_k_db"),
+    *("train.wagon_width_m", "train.user_height_m"),
+)
+MOTION = ("handover.*", "train.speed_kmh")
+
+
+def rates_of(block: Block) -> Floats:
+    """bit/s for each user."""
+    return floats(block.axes["R_th"]) * 1e6
+
+
+def wagons_of(block: Block) -> list[int]:
+    return [int(wagons) for wagons in block.axes["L"]]
+
+
+def runs_of(block: Block) -> Ints:
+    return ints(block.axes["run"])
+
+
+def spacings_of(block: Block) -> Floats:
+    """(L, R_th, tau): the fixed spacing, or the planned one."""
+    from hsrcore.planning.spacing import plan_spacing
+
+    wagons, rates, taus = ints(block.axes["L"]), rates_of(block), floats(block.axes["tau"])
+    if block.model.line.spacing_m is None:
+        return plan_spacing(block.model, wagons, rates, taus).metres
+    return np.full((len(wagons), len(rates), len(taus)), float(block.model.line.spacing_m))
+
+
+def smallest(block: Block) -> Block:
+    """A block that runs the same compiled code in no time, and none of the user's."""
+    axes = {"L": [1], "R_th": [1e-3], "tau": [1.0], "d_0": [0.0], "run": [0], "target_outage": [0.5]}
+    names = [name for name in block.axes.get("algorithm", ()) if name in ALGORITHMS]
+    model = block.model.with_values({"line.sites": 2, "line.spacing_m": block.model.line.spacing_m and 100.0})
+    return replace(
+        block, model=model, axes={key: np.array(axes.get(key, names)) for key in block.axes}, runs=None
+    )
+
+
+def by_computing(compute: Callable[[Block], object]) -> Callable[[Block], object]:
+    return lambda block: compute(smallest(block))
