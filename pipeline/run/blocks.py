@@ -24,7 +24,7 @@ _FEW_MODELS = 32
 
 @dataclass
 class _Cost:
-    """Running sums in which older blocks fade, so that a first block that had to load the engine is forgotten."""
+    """Sums in which older blocks fade, so that a first block, which loads the engine, is forgotten."""
 
     seconds: float = 0.0
     points: float = 0.0

@@ -6,8 +6,6 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from hsrcore.jit import on_compile
-
 from pipeline.run.wording import describe_point, duration, plural, printable
 from pipeline.store.boxes import Point
 from pipeline.sweep import Sweep
@@ -23,6 +21,8 @@ def say(message: str) -> None:
 
 
 def announcing_compilation() -> AbstractContextManager[object]:
+    from hsrcore.jit import on_compile  # here, so that `hsr status` never loads Numba
+
     return on_compile(lambda: say("Compiling the engine. This happens once, and takes up to a minute."))
 
 

@@ -45,7 +45,7 @@ class Outcome:
 
 
 def run(request: Request, client: Any = None) -> Outcome:
-    """Compute the points of a request that its store lacks. A `distributed.Client` is used and left running."""
+    """Compute what a request's store lacks. A `distributed.Client` is used and left running."""
     return _finish(
         request.store, partial(plan_run, asked=request.sweep), request.cluster, client, request.notes
     )
@@ -92,13 +92,13 @@ def _finish(
                 f"{given} cannot be added to, because {difference}.\n"
                 "Give another store=, or go back to the code that made this one. It still opens and reports."
             )
-        progress = Progress(plan.missing)
         # The workers start while the driver lays out the store and loads the engine.
         with _workers(plan, solvers, cluster, client) as workers:
             store = prepare_store(plan, engine_id())
             recorded = True
             for part in plan.parts:
                 warm_up(plan.study, solvers, part)
+            progress = Progress(plan.missing)
             dispatcher = Dispatcher(store, plan.study, plan.target, progress)
             with progress.displayed():
                 dispatcher.run(workers, check_signals)

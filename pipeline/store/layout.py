@@ -35,7 +35,7 @@ class Status(IntEnum):
 
 
 def cut_order(sweep: Sweep, study: Study) -> list[int]:
-    """The dimensions by how little work is shared along them: model parameters, `run`, then the other axes."""
+    """The dimensions by how little work is shared along them: model parameters, `run`, then the rest."""
     keys = list(sweep.dims)
     return sorted(range(len(keys)), key=lambda axis: (keys[axis] in study.axes, keys[axis] != "run"))
 

@@ -21,7 +21,7 @@ from pipeline.sweep import dimension_name
 
 @dataclass(frozen=True)
 class Result:
-    """The outcome of a box that lies within one chunk. Each array has every dimension, perhaps at length 1."""
+    """The outcome of a box within one chunk. Each array has every dimension, perhaps at length 1."""
 
     box: Box
     done: Mask  # the other points failed

@@ -1,6 +1,6 @@
 """Worker processes on this machine, which start quietly and stop at once."""
 
-import asyncio
+import importlib
 import logging
 import os
 import signal
@@ -19,6 +19,7 @@ from distributed import LocalCluster
 from pipeline.config import ClusterSettings
 from pipeline.errors import InputError
 from pipeline.run.cluster.network import listening, scheduler_options, security_of
+from pipeline.run.cluster.pool import in_background
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 _DASK_CONFIG = {
@@ -33,6 +34,7 @@ def dask_setup(worker: Any) -> None:
     """Dask calls this in each worker. Ctrl-C reaches them too, and is for the driver to answer."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+    importlib.import_module("hsrcore.jit")  # slow, and the driver is not ready with a block yet
 
 
 @contextmanager
@@ -62,10 +64,7 @@ def local_cluster(settings: ClusterSettings, points: int) -> Iterator[tuple[Loca
                 ) from None
             stack.callback(_stop, cluster)
         count = settings.workers or min(CPU_COUNT, points)
-        yield (
-            cluster,
-            asyncio.run_coroutine_threadsafe(_start_workers(cluster, count), cluster.loop.asyncio_loop),
-        )
+        yield cluster, in_background(cluster, _start_workers(cluster, count))
 
 
 async def _start_workers(cluster: LocalCluster, count: int) -> None:

@@ -20,6 +20,11 @@ _RECOUNT_SECONDS = 0.5
 _LOST = "The connection to the Dask scheduler was lost."
 
 
+def in_background(owner: Any, coroutine: Any) -> Future[Any]:
+    """Run a coroutine in the thread of a Dask client or cluster, and do not wait for it."""
+    return asyncio.run_coroutine_threadsafe(coroutine, owner.loop.asyncio_loop)
+
+
 class DaskWorkers:
     depth = 2  # one block waits at each worker, so that it never idles
 
@@ -53,7 +58,8 @@ class DaskWorkers:
         if not self._counting and (
             not self._threads or time.monotonic() > self._counted_at + _RECOUNT_SECONDS
         ):
-            self._counting, self._counted_at = self._in_loop(self._count_threads()), time.monotonic()
+            self._counting = in_background(self._client, self._count_threads())
+            self._counted_at = time.monotonic()
         return self._threads
 
     def submit(self, parts: Sequence[Sweep]) -> Future[list[Computed]]:
@@ -65,16 +71,13 @@ class DaskWorkers:
                 raise RunError(_LOST) from None
             raise
         self._unfinished.add(remote)
-        return self._in_loop(self._fetch(remote))
+        return in_background(self._client, self._fetch(remote))
 
     def cancel_all(self) -> None:
         """Leave nothing queued on a scheduler that outlives this run."""
         if self._unfinished and self._client.status == "running":
             with suppress(OSError):
-                self._in_loop(self._cancel()).result(timeout=2)
-
-    def _in_loop(self, coroutine: Any) -> Future[Any]:
-        return asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)
+                in_background(self._client, self._cancel()).result(timeout=2)
 
     async def _count_threads(self) -> dict[str, int]:
         threads: dict[str, int] = await self._client.nthreads(asynchronous=True)

@@ -36,7 +36,8 @@ def pack(work: Work) -> bytes:
         return bytes(cloudpickle.dumps(work))
     except Exception as error:
         raise InputError(
-            f"The algorithm cannot be sent to workers ({error}). Put it in a file of its own, or use cluster=serial."
+            f"The algorithm cannot be sent to workers ({error}). "
+            "Put it in a file of its own, or use cluster=serial."
         ) from None
 
 

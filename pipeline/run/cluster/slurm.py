@@ -81,7 +81,7 @@ def idle_cluster(settings: ClusterSettings, logs: Path) -> Any:
             *map(_one_line, settings.job_extra),
         ],
         # -P keeps the working folder off the path, where a pipeline.py of the user's would hide ours.
-        "python": f"env OMP_NUM_THREADS=1 {shlex.quote(sys.executable)} -P",
+        "python": f"OMP_NUM_THREADS=1 {shlex.quote(sys.executable)} -P",
         "worker_extra_args": [shlex.quote(option) for option in _worker_options(settings)],
     }
     try:
