@@ -1,0 +1,64 @@
+"""Write a store as a tidy CSV table, a block of rows at a time."""
+
+import csv
+import os
+from collections.abc import Hashable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pipeline.analysis import blocks, labels
+from pipeline.analysis.files import replacing
+from pipeline.analysis.summary import summary_blocks
+from pipeline.errors import InputError
+from pipeline.store import open_store
+
+ROWS_AT_ONCE = 2**16
+# A spreadsheet runs a cell that starts with one of these as a formula.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def export_csv(store: str | os.PathLike[str], file: str | os.PathLike[str], every_run: bool = False) -> Path:
+    """Write one row for each point: its mean and interval over the runs, or with `every_run` each run."""
+    ds, file = open_store(store), Path(file)
+    if file.suffix.lower() != ".csv":
+        raise InputError(f"The export is a CSV table, so its name must end in .csv: {file}")
+    with (
+        replacing(file, outside=Path(store)) as draft,
+        draft.open("w", encoding="utf-8", newline="") as stream,
+    ):
+        writer = csv.writer(stream, lineterminator="\n")
+        for index, part in enumerate(_parts(ds, every_run)):
+            sizes = {dim: part.sizes[dim] for dim in blocks.storage_order(ds) if dim in part.dims}
+            names = [*(dim for dim in blocks.grid(ds) if dim in sizes), *labels.in_reading_order(part)]
+            if index == 0:
+                writer.writerow(_as_text(str(name)) for name in names)
+            writer.writerows(zip(*(_column(part[name], sizes) for name in names), strict=True))
+    return file
+
+
+def _parts(ds: xr.Dataset, every_run: bool) -> Iterator[xr.Dataset]:
+    if every_run:
+        return (blocks.read(ds, box) for box in blocks.boxes(blocks.storage_order(ds), ROWS_AT_ONCE))
+    return (part for _, part in summary_blocks(ds, ROWS_AT_ONCE))
+
+
+def _column(variable: xr.DataArray, sizes: Mapping[Hashable, int]) -> list[Any]:
+    """A variable's cell in each row. Values are made text before they are repeated, which is much faster."""
+    values = variable.values.ravel().tolist()
+    if words := labels.flag_words(variable):
+        cells = [_as_text(words.get(code, "")) for code in values]
+    elif variable.dtype.kind == "f":
+        cells = ["" if text == "nan" else text.removesuffix(".0") for text in map(repr, values)]
+    elif variable.dtype.kind in "iu":
+        cells = list(map(str, values))
+    else:
+        cells = [_as_text(labels.value_text(variable.name, value)) for value in values]
+    text = xr.Variable(variable.dims, np.array(cells, dtype=object).reshape(variable.shape))
+    return text.set_dims(sizes).values.ravel().tolist()
+
+
+def _as_text(text: str) -> str:
+    return "'" + text if text.lstrip(" ").startswith(FORMULA_STARTS) else text

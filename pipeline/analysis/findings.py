@@ -1,0 +1,59 @@
+"""What a store shows, in sentences."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from pipeline.analysis import labels
+from pipeline.analysis.paired import LIKE_FOR_LIKE, baseline_of, compare, service_and_cost
+from pipeline.analysis.progress import Progress
+
+
+def completeness(known: Progress) -> list[str]:
+    """A warning if the store is unfinished."""
+    if not (known.pending or known.failed):
+        return []
+    asked = known.done + known.pending + known.failed
+    failed = f" and {known.failed:,} failed" if known.failed else ""
+    return [f"Unfinished: {known.done:,} of {asked:,} points are done{failed}. Only those count here."]
+
+
+def overall_comparisons(ds: xr.Dataset) -> list[str]:
+    """One statement for each algorithm: how it does against the baseline over the whole sweep."""
+    baseline = baseline_of(ds)
+    overall = compare(ds, baseline)
+    return [
+        _statement(overall.isel(algorithm=index), baseline, *service_and_cost(ds))
+        for index in np.flatnonzero(overall["runs"].values)
+    ]
+
+
+def _statement(pair: xr.Dataset, baseline: str, service: str, cost: str) -> str:
+    spent = "energy" if cost == "energy" else "site power"
+    if service == "served":
+        outcome = "serves " + _change(pair, service, "more users", "fewer users", "as many users")
+    else:
+        outcome = f"has an {service} " + _change(pair, service, "higher", "lower", "just as high")
+    power = (f"dB more {spent}", f"dB less {spent}", f"the same {spent}")
+    runs = int(pair["runs"])
+    text = (
+        f"Over the whole sweep ({runs:,} paired run{'s' * (runs != 1)}), {pair['algorithm'].item()} uses "
+        f"{_change(pair, cost, *power)} {'as' if pair[cost] == 0 else 'than'} {baseline} and {outcome}."
+    )
+    if 0 < (share := float(pair["same_service"])) < 1:
+        percent = math.floor(1000 * share) / 10
+        text += f" In the {percent:g}% of cases where both serve equally, it uses "
+        text += f"{_change(pair, LIKE_FOR_LIKE, *power)}."
+    return text
+
+
+def _change(pair: xr.Dataset, name: str, up: str, down: str, same: str) -> str:
+    mean, low, high = (float(pair[name + suffix]) for suffix in ("", "_low", "_high"))
+    if mean == 0 and not high > low:
+        return same
+    if math.isnan(mean):  # neither spent anything
+        return f"no {up}"
+    size, least, most = labels.estimate(*((mean, low, high) if mean >= 0 else (-mean, -high, -low)))
+    interval = "" if least == most else f" (95% interval {least} to {most})"
+    return f"{size} {up if mean >= 0 else down}{interval}"

@@ -1,0 +1,124 @@
+"""Names, units and values as people read them."""
+
+import math
+import re
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from pipeline.config.keys import SETTINGS, spell
+from pipeline.errors import InputError
+from pipeline.store import sweep_of
+from pipeline.studies import STUDIES
+from pipeline.sweep import dimension_name, is_model_parameter
+
+MISSING = "-"
+
+_KEYS_BY_DIMENSION = {dimension_name(name): key for name, key in SETTINGS.items()}
+
+
+def setting(ds: xr.Dataset, key: str) -> Any:
+    """A setting's coordinate if it is swept, else its fixed value, else None."""
+    if dimension_name(key) in ds.coords:
+        return ds[dimension_name(key)]
+    try:
+        return sweep_of(ds).fixed.get(key)
+    except InputError:
+        return None
+
+
+def in_reading_order(ds: xr.Dataset) -> list[str]:
+    """The variables in the order that their study declares them, each with its limits and its dBm."""
+    study = STUDIES.get(ds.attrs.get("study", ""))
+    rank = {variable.name: index for index, variable in enumerate(study.variables if study else ())}
+
+    def place(name: str) -> tuple[int, bool]:
+        stem = re.sub(r"(_dbm)?(_low|_high)?$", "", name, count=1)
+        return rank.get(name, rank.get(stem, len(rank))), name == "status"
+
+    return sorted(map(str, ds.data_vars), key=place)
+
+
+def units(variable: xr.DataArray) -> str:
+    """The unit to show, or nothing for a plain number."""
+    unit = str(variable.attrs.get("units", ""))
+    return "" if unit == "1" else unit
+
+
+def with_units(text: str, variable: xr.DataArray) -> str:
+    return (
+        f"{text} ({units(variable)})"
+        if units(variable) and units(variable) not in text.lower().split()
+        else text
+    )
+
+
+def meaning(variable: xr.DataArray) -> str:
+    return str(variable.attrs.get("long_name", variable.name))
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def value_text(name: Hashable, value: Any) -> str:
+    """A setting's value as it would be typed."""
+    plain = value.item() if isinstance(value, np.generic) else value
+    return spell(plain, _KEYS_BY_DIMENSION.get(dimension_name(str(name))))
+
+
+def is_default(coordinate: xr.DataArray) -> NDArray[np.bool_]:
+    key = _KEYS_BY_DIMENSION.get(str(coordinate.name))
+    if key is None or not is_model_parameter(key.name):
+        return np.zeros(coordinate.size, bool)
+    return np.array([value == key.default for value in coordinate.values.tolist()])
+
+
+def assignment(coordinate: xr.DataArray) -> str:
+    """`R_th = 0.4 Mbit/s`, for a coordinate of one value."""
+    value = coordinate.item()
+    unit = units(coordinate) if value != math.inf else ""
+    return f"{coordinate.name} = {value_text(coordinate.name, value)} {unit}".rstrip()
+
+
+def flag_words(variable: xr.DataArray) -> dict[int, str]:
+    """The word for each code of a variable with CF flags. Empty for any other variable."""
+    words = str(variable.attrs.get("flag_meanings", "")).split()
+    return dict(zip(map(int, variable.attrs.get("flag_values", range(len(words)))), words, strict=True))
+
+
+def number(value: float, decimals: int | None = None) -> str:
+    if math.isnan(value):
+        return MISSING
+    if decimals is not None and abs(value) < 1e9:
+        return f"{value:z.{decimals}f}"
+    return f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def estimate(mean: float, low: float, high: float) -> tuple[str, str, str]:
+    """A mean and its limits, rounded so that the interval's width shows two digits."""
+    width = high - low
+    if not (math.isfinite(width) and width > 1e-6 * abs(mean)):
+        return number(mean), number(low), number(high)
+    decimals = max(0, 1 - math.floor(math.log10(width)))
+    if 0 < abs(mean) < width < 1:  # keep two digits of a rare event, however wide its interval
+        decimals = min(decimals + 3, max(decimals, 1 - math.floor(math.log10(abs(mean)))))
+    return number(mean, decimals), number(low, decimals), number(high, decimals)
+
+
+def result_text(point: xr.Dataset, name: str) -> str:
+    """One result at one point of a summary: a word, a number, or `mean [low, high]`."""
+    value = float(point[name])
+    if math.isnan(value):
+        return MISSING
+    if words := flag_words(point[name]):
+        return words.get(int(value), number(value)).replace("_", " ")
+    if name == "in_range":
+        return "yes" if value else "no"
+    if f"{name}_low" not in point:
+        return number(value)
+    mean, low, high = estimate(value, float(point[f"{name}_low"]), float(point[f"{name}_high"]))
+    return mean if low == high else f"{mean} [{low}, {high}]"

@@ -1,0 +1,123 @@
+"""Means over runs, with 95% intervals."""
+
+import re
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import stdtrit
+
+from hsrcore.intervals import fraction_interval
+from pipeline.analysis import blocks
+from pipeline.analysis.labels import setting
+
+
+def summarize(ds: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """The mean over the finished runs of a store, or of a selection from it.
+
+    Each variable with a `run` dimension becomes its mean, with 95% limits in `NAME_low` and `NAME_high`.
+    `runs` tells how many runs each mean rests on. Other variables pass through. Power is averaged in
+    watts and also given as `NAME_dbm`. A finished run whose result is NaN or infinite makes the mean so.
+    """
+    if isinstance(ds, xr.DataArray):
+        ds = ds.to_dataset()
+    whole: dict[Hashable, xr.Variable] = {}
+    for box, part in summary_blocks(ds, blocks.POINTS_AT_ONCE):
+        for name, variable in part.data_vars.items():
+            if name not in whole:
+                values = np.empty([ds.sizes[dim] for dim in variable.dims], variable.dtype)
+                whole[name] = xr.Variable(variable.dims, values, variable.attrs)
+            whole[name].values[tuple(box[dim] for dim in variable.dims)] = variable.values
+    coords = {name: coord for name, coord in ds.coords.items() if "run" not in coord.dims}
+    return xr.Dataset(whole, coords, ds.attrs)
+
+
+def summary_blocks(ds: xr.Dataset, points: int) -> Iterator[tuple[blocks.Box, xr.Dataset]]:
+    """The summary in row order, at most `points` points at a time."""
+    if "run" in ds.dims:
+        points = min(points, blocks.POINTS_AT_ONCE // blocks.runs_in_a_chunk(ds))
+    for box in blocks.boxes(blocks.without(blocks.grid(ds), "run"), points):
+        yield box, _with_dbm(_means(ds.isel(box)) if "run" in ds.dims else blocks.read(ds, box))
+
+
+def dbm(watts: ArrayLike) -> NDArray[np.float64]:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 10 * np.log10(watts) + 30
+
+
+def t_quantile(runs: NDArray) -> NDArray[np.float64]:
+    """Standard errors to either side of a 95% interval. One run gives no interval: NaN."""
+    distinct, where = np.unique(runs, return_inverse=True)
+    return stdtrit(np.where(distinct > 1, distinct - 1.0, np.nan), 0.975)[where].reshape(np.shape(runs))
+
+
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def _means(ds: xr.Dataset) -> xr.Dataset:
+    drawn = [name for name in ds.data_vars if "run" in ds[name].dims]
+    results = [name for name in drawn if name != "status"]
+    cells = blocks.without(blocks.grid(ds), "run")
+    runs = xr.Variable(tuple(cells), np.zeros(tuple(cells.values()), int))
+    sums = {name: np.zeros((3, *blocks.without(ds[name].sizes, "run").values())) for name in results}
+    for some_runs in blocks.run_slices(ds, blocks.count(cells)):
+        part = blocks.read(ds[drawn], some_runs)
+        done = blocks.finished(part)
+        runs = runs + done.sum("run")
+        for name in results:
+            sums[name] += _sums(part.variables[name], done, complement=name == "availability")
+
+    summary = blocks.read(ds.drop_dims("run"), {})
+    for name in results:
+        dims, attrs = tuple(blocks.without(ds[name].sizes, "run")), ds[name].attrs
+        mean, low, high = _estimate(name, attrs.get("units"), *sums[name])
+        summary[name] = dims, mean, attrs
+        for side, limit in (("low", low), ("high", high)):
+            meaning = f"{attrs.get('long_name', name)}, {side}er 95% limit"
+            summary[f"{name}_{side}"] = dims, limit, attrs | {"long_name": meaning}
+        if name in ("served", "served_access"):
+            _cap_at_users_aboard(summary, f"{name}_high")
+    summary["runs"] = runs.dims, runs.values, {"units": "1", "long_name": "finished runs"}
+    return summary
+
+
+def _sums(variable: xr.Variable, done: xr.Variable, complement: bool) -> NDArray[np.float64]:
+    """The count, sum and sum of squares of the finished runs."""
+    variable = variable.transpose(..., "run")
+    # A value that several points share is there as soon as one of them is done.
+    shared = [dim for dim in done.dims if dim not in variable.dims]
+    counted = (done.any(shared) if shared else done).set_dims(variable.sizes).values
+    values = np.where(counted, 1 - variable.values if complement else variable.values, 0.0)
+    return np.array([counted.sum(-1), values.sum(-1), np.square(values).sum(-1)])
+
+
+def _estimate(
+    name: Hashable, units: str | None, runs: NDArray, total: NDArray, squares: NDArray
+) -> tuple[NDArray, NDArray, NDArray]:
+    mean = total / runs
+    if name in ("outage", "availability"):
+        low, high = (
+            np.where(np.isnan(mean), np.nan, limit) for limit in fraction_interval(runs, total, squares)
+        )
+        # Availability was summed as its complement, the rare event that this interval is made for.
+        return (mean, low, high) if name == "outage" else (1 - mean, 1 - high, 1 - low)
+    margin = t_quantile(runs) * np.sqrt(np.maximum(squares - total * mean, 0) / (runs * (runs - 1)))
+    if units in ("W", "J"):
+        # Power is skewed and positive, so its interval is made symmetric in dB.
+        factor = np.exp(np.where(margin == 0, 0, margin / mean))
+        return mean, mean / factor, mean * factor
+    return mean, np.where(mean >= 0, np.maximum(mean - margin, 0), mean - margin), mean + margin
+
+
+def _cap_at_users_aboard(summary: xr.Dataset, name: str) -> None:
+    wagons, users = setting(summary, "L"), setting(summary, "train.users_per_wagon")
+    if wagons is not None and users is not None:
+        limit = summary[name]
+        summary[name] = limit.copy(data=limit.clip(max=wagons * users).transpose(*limit.dims).values)
+
+
+def _with_dbm(summary: xr.Dataset) -> xr.Dataset:
+    for name, watts in list(summary.data_vars.items()):
+        if watts.attrs.get("units") == "W":
+            in_dbm = re.sub(r"(_low|_high)?$", r"_dbm\1", str(name), count=1)
+            summary[in_dbm] = watts.dims, dbm(watts.values), watts.attrs | {"units": "dBm"}
+    return summary

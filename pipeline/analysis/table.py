@@ -1,0 +1,114 @@
+"""A table of a few points of a store, for a terminal or a page."""
+
+import itertools
+import textwrap
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from pipeline.analysis import blocks, labels
+from pipeline.analysis.findings import completeness, overall_comparisons
+from pipeline.analysis.paired import can_compare
+from pipeline.analysis.progress import Progress, progress, thin
+from pipeline.analysis.summary import summarize
+
+SHORT_ROWS = 18
+# The short table reads no more results than this for any one purpose, so that it stays quick.
+QUICK_POINTS = 10_000_000
+LEFT_TO_THE_REPORT = ["served_access", "P_MR", "P_required", "outage_floor"]
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+    notes: list[str]
+
+
+def summary_table(ds: xr.Dataset) -> str:
+    """The short table that ends a run."""
+    known = progress(ds)
+    table = tabulate(ds.drop_vars(LEFT_TO_THE_REPORT, errors="ignore"), known, SHORT_ROWS)
+    widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (table.header, *table.rows)]
+    notes = [" ".join(table.notes), *completeness(known)]
+    if can_compare(ds) and ds["status"].size <= QUICK_POINTS:
+        notes += overall_comparisons(ds)
+    return "\n\n".join(["\n".join(lines), *(textwrap.fill(note, 100) for note in notes if note)])
+
+
+def tabulate(ds: xr.Dataset, known: Progress, most_rows: int) -> Table:
+    along_a_line = "outage" in ds and "d_0" in ds.dims and ds.sizes["d_0"] > 1
+    sizes = blocks.without(blocks.grid(ds), "run", *(["d_0"] if along_a_line else []))
+    most = _share_rows(sizes, most_rows)
+    notes = []
+    if along_a_line:
+        most["d_0"] = max(100, QUICK_POINTS // (blocks.count(most) * ds.sizes["run"]))
+    summary = summarize(thin(ds, most, known))
+    if along_a_line:
+        tried = summary.sizes["d_0"]
+        summary = at_worst_position(summary)
+        notes.append(f"Each row is the worst of {tried:,} positions, leaving out any beyond the end sites.")
+
+    varied = [dim for dim in blocks.grid(ds) if dim != "run" and ds.sizes[dim] > 1]
+    constant = [labels.assignment(ds[dim]) for dim in blocks.grid(ds) if dim != "run" and dim not in varied]
+    notes += [", ".join(constant) + "."] if constant else []
+    results = _results(summary)
+    if "runs" in summary:
+        fewest, runs = int(summary["runs"].min()), int(summary["runs"].max())
+        if fewest == runs:
+            results.remove("runs")
+            notes.append(f"Means of {runs:,} run{'s' * (runs != 1)}, with [95% intervals].")
+        else:
+            notes.append("Means of the finished runs, with [95% intervals].")
+    points = [
+        summary.isel(dict(zip(sizes, index, strict=True)))
+        for index in itertools.product(*(range(summary.sizes[dim]) for dim in sizes))
+    ]
+    if len(points) < blocks.count(sizes):
+        notes.append(f"{len(points)} of {blocks.count(sizes):,} rows; `hsr export` writes them all.")
+    return Table(
+        [labels.with_units(str(name).removesuffix("_dbm") if name in results else str(name), summary[name])
+         for name in (*varied, *results)],
+        [
+            [labels.value_text(dim, point[dim].item()) for dim in varied]
+            + [labels.result_text(point, name) for name in results]
+            for point in points
+        ],
+        notes,
+    )  # fmt: skip
+
+
+def on_the_line(ds: xr.Dataset) -> xr.DataArray:
+    """Where in a planning store the whole train is between the end sites."""
+    sites, wagon_m = (labels.setting(ds, key) for key in ("line.sites", "train.wagon_length_m"))
+    return (ds["d_0"] >= 0) & (ds["d_0"] + ds["L"] * wagon_m <= (sites - 1) * ds["d_BS"])
+
+
+def at_worst_position(summary: xr.Dataset) -> xr.Dataset:
+    """A planning summary where the outage is highest, among the positions on the line if there are any."""
+    inside = on_the_line(summary)
+    outage = summary["outage"].where(inside | ~inside.any("d_0"))
+    return summary.isel(outage.fillna(-1).argmax(["d_0"]))  # type: ignore[arg-type]
+
+
+def _share_rows(sizes: dict[Hashable, int], rows: int) -> dict[Hashable, int]:
+    """How many values of each dimension to show: every algorithm, then one more of each in turn."""
+    most = {dim: min(size, rows) if dim == "algorithm" else 1 for dim, size in sizes.items()}
+    for _, dim in itertools.product(range(rows), reversed(list(sizes))):
+        if most[dim] < sizes[dim] and blocks.count(most | {dim: most[dim] + 1}) <= rows:
+            most[dim] += 1
+    return most
+
+
+def _results(summary: xr.Dataset) -> list[str]:
+    """The columns worth showing: power in dBm, limits beside their mean, and nothing that is empty."""
+    names = [name for name in labels.in_reading_order(summary) if summary[name].attrs.get("units") != "W"]
+    names = [name for name in names if not name.endswith(("_low", "_high"))]
+    if "P_bound_dbm" in names and summary["P_bound_dbm"].isnull().all():
+        names.remove("P_bound_dbm")
+    if "status" in names and np.all(summary["status"] == blocks.DONE):
+        names.remove("status")
+    return names

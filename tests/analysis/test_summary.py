@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+from pipeline.analysis import blocks, summarize
+
+UNITS = {"P_BS": "W", "P_required": "W"}
+
+
+def dataset(status=1, **variables):
+    """Variables over (d_0, run)."""
+    shape = np.shape(next(iter(variables.values())))
+    ds = xr.Dataset(coords={"d_0": np.arange(shape[0]) * 100.0, "run": np.arange(shape[1])})
+    for name, values in variables.items():
+        ds[name] = ("d_0", "run"), np.array(values, float), {"units": UNITS.get(name, "1"), "long_name": name}
+    ds["status"] = ("d_0", "run"), np.broadcast_to(status, shape).astype("i1")
+    return ds
+
+
+def test_means_and_limits_are_students():
+    served = np.random.default_rng(0).normal(100, 5, (3, 12))
+    summary = summarize(dataset(served=served))
+    low, high = stats.t.interval(0.95, 11, served.mean(1), stats.sem(served, axis=1))
+    np.testing.assert_allclose(
+        [summary.served, summary.served_low, summary.served_high], [served.mean(1), low, high]
+    )
+    assert summary.runs.values.tolist() == [12] * 3
+    assert "run" not in summary.dims
+
+
+def test_power_is_averaged_in_watts_and_then_given_in_dbm():
+    summary = summarize(dataset(P_BS=[[0.001, 1.999]])).squeeze()
+    assert summary.P_BS_dbm == pytest.approx(30)
+    assert summary.P_BS_dbm.units == "dBm"
+    assert 0 < summary.P_BS_low < 1
+    assert summary.P_BS_dbm_high - 30 == pytest.approx(float(30 - summary.P_BS_dbm_low))
+
+
+def test_intervals_cover_the_true_mean():
+    rng = np.random.default_rng(1)
+    shape = (2000, 200)
+    outage = (rng.random(shape) < 0.02) * rng.random(shape)
+    summary = summarize(dataset(P_BS=rng.exponential(3, shape), outage=outage, availability=1 - outage))
+
+    def coverage(name, truth):
+        return ((summary[f"{name}_low"] <= truth) & (truth <= summary[f"{name}_high"])).mean()
+
+    assert 0.93 < coverage("P_BS", 3) < 0.97
+    assert coverage("outage", 0.01) > 0.95
+    assert coverage("availability", 0.99) > 0.95
+
+
+def test_an_outage_never_seen_has_the_poisson_limit():
+    summary = summarize(dataset(outage=np.zeros((1, 1000)), availability=np.ones((1, 1000)))).squeeze()
+    limit = stats.chi2.ppf(0.975, 2) / 2 / 1000
+    assert [summary.outage, summary.outage_low, summary.outage_high] == pytest.approx([0, 0, limit])
+    assert [summary.availability_low, summary.availability_high] == pytest.approx([1 - limit, 1])
+
+
+def test_status_and_not_nan_tells_what_is_finished():
+    served = [[1, 3, 1000, np.nan], [5, 7, 7, 7], [np.nan] * 4]
+    summary = summarize(dataset([[1, 1, 0, 2], [1, 3, 3, 3], [0] * 4], served=served))
+    assert summary.runs.values.tolist() == [2, 1, 0]
+    np.testing.assert_array_equal(summary.served, [2, 5, np.nan])
+    assert summary.served_high[1:].isnull().all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_true_nan_infinity_and_zero_are_results():
+    summary = summarize(
+        dataset(P_BS=[[1, np.nan], [1, np.inf], [0, 0]], outage=[[0, np.nan], [0, 0], [1, 1]])
+    )
+    assert summary.runs.values.tolist() == [2, 2, 2]
+    np.testing.assert_array_equal(summary.P_BS_dbm, [np.nan, np.inf, -np.inf])
+    np.testing.assert_array_equal(summary.P_BS_high, [np.nan, np.nan, 0])
+    assert summary[["outage", "outage_low", "outage_high"]].isel(d_0=0).to_array().isnull().all()
+
+
+def test_variables_without_runs_pass_through():
+    ds = dataset(served=np.ones((2, 3)))
+    ds["P_required"] = "d_0", [1.0, 10.0], {"units": "W"}
+    summary = summarize(ds)
+    xr.testing.assert_identical(summary.P_required, ds.P_required)
+    assert summary.P_required_dbm.values.tolist() == [30, 40]
+    assert "P_required_low" not in summary
+
+
+def test_any_selection_can_be_summarised():
+    ds = dataset([[1, 1, 0], [1, 1, 1]], served=[[1, 3, np.nan], [2, 4, 9]])
+    whole = summarize(ds)
+    xr.testing.assert_identical(summarize(ds.sel(d_0=100)), whole.sel(d_0=100))
+    xr.testing.assert_identical(summarize(ds.transpose("run", "d_0")), whole)
+    xr.testing.assert_identical(summarize(ds.served), whole)
+    assert summarize(ds.where(ds.served < 4)).served.values.tolist() == [2, 2]
+    assert summarize(ds.isel(run=1)).served.values.tolist() == [3, 4]
+
+
+def test_the_size_of_the_pieces_does_not_matter(monkeypatch):
+    rng = np.random.default_rng(2)
+    ds = dataset(rng.integers(0, 2, (7, 30)), P_BS=rng.random((7, 30)), outage=rng.random((7, 30)))
+    whole = summarize(ds)
+    monkeypatch.setattr(blocks, "POINTS_AT_ONCE", 5)
+    xr.testing.assert_allclose(summarize(ds), whole, rtol=1e-10)
+
+
+def test_boxes_cover_a_grid_once_in_row_order():
+    cells = np.arange(3 * 5 * 4).reshape(3, 5, 4)
+    for points in (1, 3, 4, 9, 20, 45, 1000):
+        parts = [
+            cells[tuple(box.values())]
+            for box in blocks.boxes(dict(zip("abc", cells.shape, strict=True)), points)
+        ]
+        assert max(part.size for part in parts) <= points
+        assert np.concatenate([part.ravel() for part in parts]).tolist() == list(range(cells.size))
