@@ -134,17 +134,18 @@ def _close(outcome: Outcome, shown: Sequence[str] = ()) -> int:
 
 
 def _tally(outcome: Outcome) -> str:
+    from pipeline.run.wording import command, duration, plural
+
     if not (outcome.computed or outcome.failed):
-        return f"Nothing to compute: the store already holds {_points(outcome.reused)}."
-    text = f"Computed {_points(outcome.computed)} in {outcome.seconds:,.1f} s"
+        return f"Nothing to compute: the store already holds {plural(outcome.reused, 'point')}."
+    text = f"Computed {plural(outcome.computed, 'point')} in {duration(outcome.seconds)}"
     text += f", and reused {outcome.reused:,}." if outcome.reused else "."
     if outcome.failed:
-        text += f" {_points(outcome.failed)} failed: `hsr status` shows why, and `hsr resume` tries again."
+        status, resume = (command(verb, outcome.store) for verb in ("status", "resume"))
+        text += (
+            f"\n{plural(outcome.failed, 'point')} failed. `{status}` shows why, and `{resume}` tries again."
+        )
     return text
-
-
-def _points(count: int) -> str:
-    return f"{count:,} point{'s' * (count != 1)}"
 
 
 def _note(note: str) -> str:
@@ -193,7 +194,7 @@ def _path(text: str) -> Path:
 
 
 class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
         from importlib.metadata import version
 
         print("hsr", version("hsr"))

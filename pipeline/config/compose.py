@@ -33,7 +33,7 @@ def compose(layers: Mapping[str, Layer]) -> Layer:
 @contextmanager
 def _private_hydra() -> Iterator[ConfigStore]:
     """Hydra's state is global, and our caller may be a Hydra application itself: set its state aside."""
-    kinds = (GlobalHydra, VersionBase, JobRuntime)
+    kinds: tuple[type, ...] = (GlobalHydra, VersionBase, JobRuntime)
     with _LOCK:
         store, state = ConfigStore.instance(), Singleton._instances
         callers = {kind: state.pop(kind) for kind in kinds if kind in state}

@@ -61,8 +61,10 @@ class _Loader(yaml.BaseLoader):
 
 def read_entries(path: Path) -> Iterator[Entry]:
     """Each setting of a file, under its dotted name."""
+    if not (text := read_text(path)).strip():
+        raise InputError(f"{path} is empty. {_FORMAT}")
     try:
-        if root := _parse(_tidy(read_text(path))):
+        if root := _parse(_tidy(text)):
             for name, written, line in _flatten(root, prefix=""):
                 yield Entry(name, written, f"{path}, line {line + 1}")
     except _Mistake as mistake:
@@ -104,7 +106,8 @@ def _tidy(text: str) -> str:
     for number, line in enumerate(lines):
         if re.match(r" *\t\s*+[^#]", line):
             raise _Mistake(number, "This line is indented with a tab. Indent with spaces.")
-    return "\n".join(_ODD_SPACE.sub(" ", line).rstrip() for line in lines)
+    # A fence comes along when an example is copied from Markdown.
+    return "\n".join("" if line.startswith("```") else _ODD_SPACE.sub(" ", line).rstrip() for line in lines)
 
 
 def _parse(text: str) -> yaml.MappingNode | None:
@@ -117,9 +120,10 @@ def _parse(text: str) -> yaml.MappingNode | None:
         raise _Mistake(line, "This is not plain text. Save the file as UTF-8.") from None
     if len(documents) > 1:
         raise _Mistake(documents[1].start_mark.line, "A second document starts here. Remove the `---`.")
-    if documents and not isinstance(documents[0], yaml.MappingNode):
-        raise _Mistake(documents[0].start_mark.line, _FORMAT)
-    return documents[0] if documents else None
+    root = documents[0] if documents else None
+    if root is None or isinstance(root, yaml.MappingNode):
+        return root
+    raise _Mistake(root.start_mark.line, _FORMAT)
 
 
 def _syntax_mistake(error: yaml.MarkedYAMLError, lines: list[str]) -> _Mistake:

@@ -50,7 +50,7 @@ class Key:
         elif self.name == "algorithm":
             words.append("module.function")
         elif self.is_number:
-            low, high = spell(self.spec.low), spell(self.spec.high)
+            low, high = _bound(self.spec.low), _bound(self.spec.high)
             span = f"above {low} and up to {high}" if self.excludes_low else f"from {low} to {high}"
             units = "" if self.spec.units == "1" else f" {self.spec.units}"
             words = [f"a {'whole ' * self.is_whole}number {span}{units}"]
@@ -67,6 +67,12 @@ def spell(value: Any, key: Key | None = None) -> str:
     if key and value == math.inf:
         return key.spec.unlimited
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _bound(number: float) -> str:
+    """1e8 rather than 100000000, but every digit of a number that is not round."""
+    short = f"{number:g}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", short) if float(short) == number else spell(number)
 
 
 def either(words: Iterable[str]) -> str:

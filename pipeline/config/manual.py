@@ -58,7 +58,7 @@ def with_current_table(page: str) -> str:
 
 @cache
 def _study_layers() -> dict[str, Layer]:
-    return {study: study_layer(study) for study in STUDIES}
+    return {study: study_layer(study) for study in packaged("study")}
 
 
 def _default(key: Key, form: str) -> str:

@@ -35,14 +35,21 @@ def is_range(item: str) -> bool:
     return bool(_RANGE.fullmatch(item))
 
 
-def may_be_one_number(key: Key, text: str) -> bool:
+def _may_be_one_number(key: Key, text: str) -> bool:
     """Whether the comma in `text` could be a decimal comma or a thousands mark, as well as part of a list."""
     return not key.is_whole and bool(_ONE_OR_TWO.fullmatch(text))
 
 
+def looks_like_one_number(key: Key, text: str) -> bool:
+    """Whether that reading is a likely one: 2,6 for a key that usually has a fraction, or 2,500 for any."""
+    if key.kind is not float or not _may_be_one_number(key, text):
+        return False
+    return (key.default or 0) % 1 > 0 or bool(re.fullmatch(r"[1-9],\d{3}", text))
+
+
 def refuse_stray_comma(key: Key, text: str, strict: bool) -> None:
     """Refuse a comma that is no part of a list or, if `strict`, one that only may not be."""
-    if not (_ZERO_AFTER_COMMA.search(text) or (strict and may_be_one_number(key, text))):
+    if not (_ZERO_AFTER_COMMA.search(text) or (strict and _may_be_one_number(key, text))):
         return
     number, _, rest = text.partition(",")
     simple = f"{number}.{rest}" if _NUMBER.fullmatch(f"{number}.{rest}") and len(rest) != 3 else "2500.5"

@@ -12,7 +12,7 @@ from pipeline.config.grid import build_sweep, check_sweep, uses
 from pipeline.config.keys import CHOICES, CLUSTER, SETTINGS, choose, either
 from pipeline.config.layers import Layer
 from pipeline.config.limits import check_grid
-from pipeline.config.numbers import may_be_one_number
+from pipeline.config.numbers import looks_like_one_number
 from pipeline.config.record import default_store
 from pipeline.config.solvers import resolve_solvers
 from pipeline.config.values import local_path
@@ -67,7 +67,8 @@ def _compose(source: str | PathLike[str] | None, command: Layer) -> tuple[Study,
     named = _choice("sweep", command)
     if source is not None and named:
         raise InputError(f"Give one sweep, not both {source} and sweep={named}.")
-    file = layers.locate("sweep", named or source) if named or source is not None else None
+    source = named or source
+    file = None if source is None else layers.locate("sweep", source)
     sweep = layers.sweep_layer(file) if file else {}
     choices = sweep | command
     with layers.blaming(choices.get("study")):
@@ -111,11 +112,9 @@ def _unused_notes(study: Study, settings: Layer) -> Iterator[str]:
 
 
 def _comma_notes(settings: Layer) -> Iterator[str]:
-    """`R_th=1,5` is two values. Say so for the keys whose values are usually fractions."""
     for name, setting in settings.items():
-        key, text = SETTINGS.get(name), str(setting.written)
-        if key and isinstance(key.default, float) and key.default % 1 > 0 and may_be_one_number(key, text):
-            yield f"{name}={text} is read as two values. For one, write a decimal point, not a comma."
+        if name in SETTINGS and looks_like_one_number(SETTINGS[name], str(setting.written)):
+            yield f"{name}={setting.written} is read as two values. For one, write it without a comma."
 
 
 def _slurm_notes(cluster: ClusterSettings, settings: Layer) -> Iterator[str]:

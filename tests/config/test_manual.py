@@ -1,0 +1,33 @@
+"""What the docs and `hsr list` say about the keys."""
+
+from pathlib import Path
+
+from pipeline.config import limits, manual
+from pipeline.config.layers import packaged
+
+PAGE = (Path(__file__).parents[2] / "docs" / "config.md").read_text(encoding="utf-8")
+
+
+def test_the_table_of_keys_is_up_to_date():
+    assert manual.key_table() in PAGE, "Run: python -m pipeline.config.manual docs/config.md"
+
+
+def test_a_stale_table_is_replaced():
+    stale = PAGE.replace("| `tau` |", "| `gone` |")
+    assert stale != PAGE
+    assert manual.key_table() in manual.with_current_table(stale)
+    assert "`gone`" not in manual.with_current_table(stale)
+
+
+def test_the_page_states_every_limit():
+    stated = PAGE.partition("## Limits")[2].partition("\n## ")[0]
+    for name, limit in vars(limits).items():
+        if name.startswith("MAX_"):
+            assert f"| {limit:,} |" in stated, name
+
+
+def test_every_packaged_file_describes_itself():
+    for path in [*packaged("sweep").values(), *packaged("scenario").values()]:
+        first_line = path.read_text(encoding="utf-8").splitlines()[0]
+        assert first_line.startswith("# "), path
+        assert first_line[2:] in manual.catalogue()
