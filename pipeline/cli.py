@@ -10,7 +10,7 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pipeline.errors import InputError, Interrupted, RunError
 
@@ -202,12 +202,12 @@ class _Version(argparse.Action):
 
 
 def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
-    style = argparse.RawDescriptionHelpFormatter
+    style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
     top = argparse.ArgumentParser(
         "hsr",
         description="Plan radio coverage along high-speed railways.",
         epilog=OVERVIEW,
-        formatter_class=style,
+        **style,
     )
     top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -215,7 +215,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     def add(command: Callable[..., int | None], purpose: str, store: bool = False) -> argparse.ArgumentParser:
         description = f"{purpose[0].upper()}{purpose[1:]}."
         name = command.__name__.lstrip("_")
-        parser = commands.add_parser(name, help=purpose, description=description, formatter_class=style)
+        parser = commands.add_parser(name, help=purpose, description=description, **style)
         parser.set_defaults(command=command)
         if store:
             parser.add_argument("store", metavar="STORE", help="the folder that `hsr run` wrote")

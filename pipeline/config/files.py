@@ -77,7 +77,7 @@ def read_text(path: Path) -> str:
             data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         reason = "It is a folder, not a YAML file" if path.is_dir() else error.strerror
-        raise InputError(f"Cannot read {path}. {reason}.") from None
+        raise InputError(f"Cannot read {path}: {reason}.") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(
             f"{path} passes the limit of {MAX_FILE_BYTES:,} bytes. Write long lists with range()."

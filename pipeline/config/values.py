@@ -30,7 +30,7 @@ def read_value(key: Key, written: Written, in_file: bool = False) -> Any:
         if key.nullable and (written.lower() in _NULL or (in_file and not written)):
             return None
         if not written:
-            raise InputError(f"{key.name} has no value. It must be {key.allowed}.")
+            raise InputError(f"{key.name} has no value. Give it {key.allowed}, or leave the key out.")
         if key.kind is str and not key.choices:
             return _read_text(key, written)
     items, is_list = _split(key, written, in_file)
