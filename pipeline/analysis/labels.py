@@ -104,7 +104,7 @@ def estimate(mean: float, low: float, high: float) -> tuple[str, str, str]:
     if not (math.isfinite(width) and width > 1e-6 * abs(mean)):
         return number(mean), number(low), number(high)
     decimals = max(0, 1 - math.floor(math.log10(width)))
-    if 0 < abs(mean) < width < 1:  # keep two digits of a rare event, however wide its interval
+    if low >= 0 and 0 < mean < width < 1:  # keep two digits of a rare event, however wide its interval
         decimals = min(decimals + 3, max(decimals, 1 - math.floor(math.log10(abs(mean)))))
     return number(mean, decimals), number(low, decimals), number(high, decimals)
 

@@ -52,9 +52,10 @@ def tabulate(ds: xr.Dataset, known: Progress, most_rows: int) -> Table:
         summary = at_worst_position(summary)
         notes.append(f"Each row is the worst of {tried:,} positions, leaving out any beyond the end sites.")
 
-    varied = [dim for dim in blocks.grid(ds) if dim != "run" and ds.sizes[dim] > 1]
-    constant = [labels.assignment(ds[dim]) for dim in blocks.grid(ds) if dim != "run" and dim not in varied]
-    notes += [", ".join(constant) + "."] if constant else []
+    dims = blocks.without(blocks.grid(ds), "run")
+    varied = [dim for dim in dims if summary[dim].size > 1 or (along_a_line and dim == "d_0")]
+    constant = [labels.assignment(summary[dim]) for dim in dims if dim not in varied]
+    notes += [f"At {', '.join(constant)}."] if constant else []
     results = _results(summary)
     if "runs" in summary:
         fewest, runs = int(summary["runs"].min()), int(summary["runs"].max())
@@ -91,7 +92,7 @@ def at_worst_position(summary: xr.Dataset) -> xr.Dataset:
     """A planning summary where the outage is highest, among the positions on the line if there are any."""
     inside = on_the_line(summary)
     outage = summary["outage"].where(inside | ~inside.any("d_0"))
-    return summary.isel(outage.fillna(-1).argmax(["d_0"]))  # type: ignore[arg-type]
+    return summary.isel(outage.fillna(-1).argmax(["d_0"]))
 
 
 def _share_rows(sizes: dict[Hashable, int], rows: int) -> dict[Hashable, int]:

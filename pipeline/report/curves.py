@@ -1,0 +1,228 @@
+"""Draw a summary: a row of panels for each result, with 95% bands."""
+
+import math
+import textwrap
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from numpy.typing import NDArray
+
+from pipeline.analysis import labels
+from pipeline.report.style import ALERT, INK, Pen, add_legend, ordered_pens
+
+LOGARITHMIC = ("outage", "unavailability", "tau_equivalent")
+GUIDE: dict[str, Any] = {"color": "#666666", "linewidth": 0.8, "linestyle": "-.", "zorder": 1}
+SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    pen: Pen
+    data: xr.Dataset  # a summary along its column's `x` alone
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    x: Hashable
+    curves: Sequence[Curve]
+
+
+def curves_by(summary: xr.Dataset, dim: Hashable | None, pens: Mapping[str, Pen]) -> list[Curve]:
+    """A curve for each value of `dim`. `pens` are those of the algorithms."""
+    if dim is None:
+        return [Curve("", Pen(), summary)]
+    parts = [summary.isel({dim: index}) for index in range(summary.sizes[dim])]
+    if dim == "algorithm":
+        return [Curve(name := str(part[dim].item()), pens[name], part) for part in parts]
+    return [
+        Curve(labels.assignment(part[dim]), pen, part)
+        for part, pen in zip(parts, ordered_pens(len(parts)), strict=True)
+    ]
+
+
+def dashed(curves: Sequence[Curve], note: str) -> list[Curve]:
+    """The same curves as a variant: dashed, with `note` after their label."""
+    return [
+        Curve(f"{curve.label}, {note}", replace(curve.pen, linestyle="--"), curve.data) for curve in curves
+    ]
+
+
+def draw(columns: Sequence[Column], names: Sequence[str]) -> Figure:
+    figure = Figure(figsize=(3.4 + 1.8 * len(columns), 0.7 + max(2.6, 2.1 * len(names))))
+    panels = figure.subplots(len(names), len(columns), squeeze=False, sharex="col")
+    width = int(13 * (figure.get_figwidth() - 1) / len(columns))  # letters across one panel
+    legend: dict[str, Artist] = {}
+    guides: dict[str, Artist] = {}
+    for row, name in zip(panels, names, strict=True):
+        results = [curve.data for column in columns for curve in column.curves]
+        if _share_a_scale(results, name):
+            for panel in row[1:]:
+                panel.sharey(row[0])
+                panel.tick_params(labelleft=False)
+        logarithmic = name in LOGARITHMIC and not results[0][name].attrs.get("relative")
+        logarithmic = logarithmic and any((data[name] > 0).any() for data in results)
+        for panel, column in zip(row, columns, strict=True):
+            for index, curve in enumerate(column.curves):
+                x = _positions(curve.data[column.x])
+                if _is_categorical(curve.data[column.x]):
+                    x = x + (index - (len(column.curves) - 1) / 2) * 0.5 / len(column.curves)
+                _draw_curve(panel, x, curve, name, _is_categorical(curve.data[column.x]), index, logarithmic)
+                guides |= _draw_guides(panel, x, curve, name)
+                legend |= {curve.label: curve.pen.sample()} if curve.label else {}
+            if not any(np.isfinite(curve.data[name]).any() for curve in column.curves):
+                panel.text(0.5, 0.5, "no result", ha="center", color="grey", transform=panel.transAxes)
+        _scale_results(row, results, name, logarithmic)
+    for top, bottom, column in zip(panels[0], panels[-1], columns, strict=True):
+        top.set_title("\n".join(textwrap.fill(line, width) for line in column.title.splitlines()))
+        _scale_settings(bottom, column.curves[0].data[column.x], width)
+    add_legend(figure, legend | guides)
+    figure.align_ylabels()
+    return figure
+
+
+def _share_a_scale(results: Sequence[xr.Dataset], name: str) -> bool:
+    """Counts of users on trains of different lengths would flatten each other."""
+    trains = {str(data["L"].values) for data in results if "L" in data.coords and data["L"].size == 1}
+    return results[0][name].attrs.get("units") != "users" or len(trains) < 2
+
+
+def _isolated(values: NDArray) -> NDArray[np.bool_]:
+    """The points with no neighbour, which a line or a band would not show."""
+    known = np.pad(np.isfinite(values), 1)
+    return known[1:-1] & ~(known[:-2] | known[2:])
+
+
+def _is_categorical(coordinate: xr.DataArray) -> bool:
+    values = np.atleast_1d(coordinate.values)
+    return values.dtype.kind not in "iuf" or len(values) == 1 or not np.isfinite(values).all()
+
+
+def _positions(coordinate: xr.DataArray) -> NDArray:
+    return np.arange(coordinate.size, dtype=float) if _is_categorical(coordinate) else coordinate.values
+
+
+def _values(data: xr.Dataset, name: str, size: int) -> NDArray[np.float64]:
+    values = np.broadcast_to(data[name].values if name in data else np.nan, size)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _draw_curve(
+    panel: Axes, x: NDArray, curve: Curve, name: str, apart: bool, index: int, logarithmic: bool
+) -> None:
+    mean, low, high = (_values(curve.data, name + suffix, len(x)) for suffix in ("", "_low", "_high"))
+    if logarithmic:
+        mean[mean == 0] = np.nan
+    pen = curve.pen
+    # Markers are staggered, so that a curve under another still shows.
+    step = -(-len(x) // 12)
+    marked = apart | _isolated(mean) | (np.arange(len(x)) % step == index % step)
+    panel.plot(
+        x,
+        mean,
+        color=pen.color,
+        linestyle="none" if apart else pen.linestyle,
+        marker=pen.marker,
+        markevery=marked.tolist(),
+        markersize=5 if apart else 3.5,
+        markerfacecolor=pen.color if pen.linestyle == "-" else "white",
+    )
+    if f"{name}_low" in curve.data:
+        if (bars := apart | _isolated(high)).any():
+            panel.vlines(x[bars], low[bars], high[bars], color=pen.color, linewidth=1)
+        if not apart:
+            panel.fill_between(x, low, high, color=pen.color, alpha=0.18, linewidth=0)
+
+
+def _draw_guides(panel: Axes, x: NDArray, curve: Curve, name: str) -> dict[str, Artist]:
+    """What a result is to be read against, and the legend's entries for it."""
+    data = curve.data
+    guides: dict[str, Artist] = {}
+    if name == "P_BS_dbm" and np.isfinite(bound := _values(data, "P_bound_dbm", len(x))).any():
+        panel.plot(x, bound, color=curve.pen.color, linestyle=":", marker="_")
+        guides["lower bound"] = Pen(INK, "_", ":").sample()
+    if name in ("P_BS_dbm", "P_required_dbm"):
+        budget = np.asarray(labels.setting(data, "radio.power_dbm"))
+        if budget.size == 1:
+            guides["budget"] = panel.axhline(budget.item(), **GUIDE)
+    if name == "outage" and "target_outage" in data.coords:
+        target = _values(data, "target_outage", len(x))
+        (guides["target"],) = panel.plot(x, target, marker="_", markersize=9, **GUIDE)
+    if name == "d_BS" and "in_range" in data:
+        spacing = _values(data, name, len(x))
+        if (beyond := np.isfinite(spacing) & (_values(data, "in_range", len(x)) == 0)).any():
+            (guides["beyond the path-loss model's range"],) = panel.plot(
+                x[beyond], spacing[beyond], "x", color=ALERT, markersize=5, markeredgewidth=0.8
+            )
+    if curve.data[name].attrs.get("relative"):
+        panel.axhline(0, color=INK, linewidth=0.8, zorder=1)
+    return guides
+
+
+def _scale_results(row: Sequence[Axes], results: Sequence[xr.Dataset], name: str, logarithmic: bool) -> None:
+    panel, variable = row[0], results[0][name]
+    panel.set_ylabel(
+        textwrap.fill(labels.with_units(labels.sentence_case(labels.meaning(variable)), variable), 27)
+    )
+    means = np.concatenate([data[name].values.ravel() for data in results])
+    positive = means[np.isfinite(means) & (means > 0)]
+    if logarithmic:
+        top = max(one.dataLim.y1 for one in row)
+        panel.set_yscale("log")
+        panel.set_ylim(positive.min() / 2, 2 * top)
+        _label_decades(panel.yaxis, 4 * top / positive.min())
+        return
+    for panel in row:
+        low, high = panel.get_ylim()
+        # Rounding noise is no result: keep it from filling the panel.
+        if high - low < (least := 1e-3 * max(abs(low), abs(high), 1e-6)):
+            panel.set_ylim(low - 10 * least, high + 10 * least)
+
+
+def _scale_settings(panel: Axes, coordinate: xr.DataArray, width: int) -> None:
+    name, meaning = str(coordinate.name), labels.meaning(coordinate)
+    label = labels.with_units(
+        name if meaning == name else f"{labels.sentence_case(meaning)}, {name}", coordinate
+    )
+    panel.set_xlabel(textwrap.fill(label, width))
+    values = np.atleast_1d(coordinate.values)
+    if _is_categorical(coordinate):
+        ticks = range(0, len(values), -(-len(values) // 12))
+        texts = [labels.value_text(name, values[tick]) for tick in ticks]
+        crowded = len(texts) * max(map(len, texts)) > width
+        panel.set_xticks(ticks, texts, rotation=30 * crowded, ha="right" if crowded else "center")
+        panel.set_xlim(-0.5, len(values) - 0.5)
+        return
+    low, high = values.min(), values.max()
+    spans_decades = low > 0 and high >= 30 * low and np.median(values) < (low + high) / 4
+    if spans_decades or name == "target_outage":
+        panel.set_xscale("log")
+        panel.set_xlim(low / (high / low) ** 0.04, high * (high / low) ** 0.04)
+        _label_decades(panel.xaxis, high / low)
+    else:
+        panel.set_xlim(low - 0.04 * (high - low), high + 0.04 * (high - low))
+        whole = bool(np.all(values % 1 == 0))
+        panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
+
+
+def _label_decades(axis: Axis, span: float) -> None:
+    """Ticks for a logarithmic axis. Matplotlib's own need its math text, which is switched off."""
+
+    def text(value: float, _: int) -> str:
+        exponent = math.floor(math.log10(value) + 1e-9)
+        if -2 <= exponent <= 4:
+            return f"{value:g}"
+        return f"{value / 10**exponent:g}×10{str(exponent).translate(SUPERSCRIPT)}".removeprefix("1×")
+
+    axis.set_major_locator(LogLocator(subs=(1,) if span >= 50 else (1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(text))
+    axis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,80 @@
+"""Write a page that needs no other file, and its plots as PNG and PDF beside it."""
+
+import base64
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from pipeline.analysis.files import replacing
+from pipeline.errors import InputError
+from pipeline.report.style import house_style
+
+SIGNATURE = '<meta name="generator" content="hsr">'
+PIXELS_PER_INCH = 115  # on the page; the files have more
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str  # of its files, so never a user's text
+    title: str
+    caption: str
+    figure: Figure
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    title: str
+    caption: str
+    png_base64: str
+    width: int
+
+
+def refuse_to_overwrite(page: Path) -> None:
+    """Stop before any work if `page` is someone else's."""
+    try:
+        if page.is_file():
+            with page.open("rb") as stream:
+                if SIGNATURE.encode() not in stream.read(500):
+                    raise InputError(
+                        f"{page} was not written by hsr, so it is left alone. Choose another folder."
+                    )
+    except OSError as error:
+        raise InputError(f"Cannot write {page}: {error.strerror}. Choose another folder.") from error
+
+
+def save_plots(plots: Iterable[Plot], folder: Path, store: Path | None = None) -> list[Picture]:
+    """Draw and save. Pass a generator, so that its figures are made in the house style."""
+    pictures = []
+    with house_style(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        for plot in plots:
+            with replacing(folder / f"{plot.name}.png", outside=store) as draft:
+                plot.figure.savefig(draft, format="png")
+                png = base64.b64encode(draft.read_bytes()).decode()
+            plot.figure.set_layout_engine("none")  # the layout is done, and is half the work
+            with replacing(folder / f"{plot.name}.pdf") as draft:
+                plot.figure.savefig(draft, format="pdf", metadata={"CreationDate": None})
+            width = round(plot.figure.get_figwidth() * PIXELS_PER_INCH)
+            pictures.append(Picture(plot.name, plot.title, plot.caption, png, width))
+    return pictures
+
+
+def write_page(page: Path, template: str, store: Path | None = None, **content: Any) -> Path:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pipeline.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    with replacing(page, outside=store) as draft:
+        draft.write_text(
+            environment.get_template(template).render(content), encoding="utf-8", errors="replace"
+        )
+    return page

@@ -1,0 +1,222 @@
+"""Choose the plots that suit a store, and the part of its grid that each one shows."""
+
+import itertools
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from pipeline.analysis import blocks, labels, summarize
+from pipeline.analysis.paired import LIKE_FOR_LIKE, baseline_of, can_compare, compare, service_and_cost
+from pipeline.analysis.progress import Progress, thin
+from pipeline.analysis.table import at_worst_position
+from pipeline.report.curves import Column, curves_by, draw
+from pipeline.report.page import Plot
+from pipeline.report.style import Pen, algorithm_pens
+
+MOST_COLUMNS, MOST_CURVES, MOST_POINTS = 4, 6, 200
+FEWEST_ALIKE = 10
+
+
+@dataclass(frozen=True)
+class Topic:
+    """Results that belong in one figure, because each is read beside the others."""
+
+    name: str
+    title: str
+    results: tuple[str, ...]
+    note: str = ""
+    ignores: tuple[str, ...] = ()  # how the dimensions start that do not change these results
+
+
+BACKHAUL_ONLY = ("d_0", "shedding", "rbs_per_relay", "certify", "radio_", "channel_", "line_")
+BESIDE_SERVICE = "Read power beside service: an algorithm that serves fewer users can spend less."
+NEVER_SEEN = "Where no outage was seen, only the band up to its upper limit shows."
+NO_SPACING = "A missing point means that no spacing will do, or that it is not computed yet."
+
+# The first topic of each study is its main one.
+TOPICS = {
+    "allocation": (
+        Topic("service", "Users served and site power", ("served", "P_BS_dbm"), BESIDE_SERVICE),
+        Topic("access", "Inside the wagons", ("served_access", "P_MR_dbm"), ignores=BACKHAUL_ONLY),
+    ),
+    "spacing": (Topic("spacing", "Site spacing", ("d_BS",), NO_SPACING),),
+    "planning": (
+        Topic("outage", "Outage and site power", ("outage", "P_BS_dbm"), NEVER_SEEN),
+        Topic("required", "Power required by path loss alone", ("P_required_dbm",)),
+        Topic("spacing", "Site spacing", ("d_BS",), NO_SPACING),
+    ),
+    "reliability": (
+        Topic("spacing", "Widest spacing that meets the target", ("d_BS", "outage"), NO_SPACING),
+        Topic("tau", "The tau that gives the same spacing by the paper's method", ("tau_equivalent",)),
+    ),
+    "trip": (
+        Topic("service", "Service over a trip", ("unavailability", "longest_outage"), NEVER_SEEN),
+        Topic("handovers", "Handovers and energy", ("handovers", "energy")),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class View:
+    """The role of each dimension in a figure. `held` ones stay at one value."""
+
+    x: Hashable
+    hue: Hashable | None
+    columns: Mapping[Hashable, int]
+    held: tuple[Hashable, ...]
+
+    @property
+    def most(self) -> dict[Hashable, int]:
+        hue = {} if self.hue in (None, "algorithm") else {self.hue: MOST_CURVES}
+        return {**dict.fromkeys(self.held, 1), **self.columns, **hue, self.x: MOST_POINTS}
+
+
+def plots_of(ds: xr.Dataset, known: Progress) -> Iterator[Plot]:
+    main, *others = TOPICS.get(ds.attrs["study"]) or _a_topic_each(ds)
+    pens = algorithm_pens(map(str, ds["algorithm"].values) if "algorithm" in ds.dims else ())
+    view = _choose_view(ds, main)
+    shown = thin(ds, view.most, known)
+    yield _plot(main, ds, shown, view, pens, _summary)
+    if can_compare(ds):
+        baseline = baseline_of(ds)
+        topic = Topic(
+            "differences",
+            f"Paired differences from {baseline}",
+            (*service_and_cost(ds), LIKE_FOR_LIKE),
+            "Both algorithms see the same channels, and only runs that both finished count. Power is the "
+            "ratio of the means. The last row takes only the runs in which both serve equally, where there "
+            f"are at least {FEWEST_ALIKE}.",
+        )
+        yield _plot(topic, ds, shown, view, pens, lambda part: _differences(part, baseline))
+    if ds.sizes[view.x] > 1:
+        yield from _one_at_a_time(main, ds, shown, view, pens)
+    for topic in others:
+        view = _choose_view(ds, topic)
+        yield _plot(topic, ds, thin(ds, view.most, known), view, pens, _summary)
+
+
+def _a_topic_each(ds: xr.Dataset) -> list[Topic]:
+    """For a study that this table does not know."""
+    names = [str(name) for name in ds.data_vars if name != "status"]
+    return [Topic(f"result_{index}", name, (name,)) for index, name in enumerate(names, 1)]
+
+
+def _dims_of(ds: xr.Dataset, topic: Topic) -> list[Hashable]:
+    stored = topic.results[0].removesuffix("_dbm").replace("unavailability", "availability")
+    return [dim for dim in ds[stored].dims if dim != "run" and not str(dim).startswith(topic.ignores)]
+
+
+def _choose_view(ds: xr.Dataset, topic: Topic) -> View:
+    dims = _dims_of(ds, topic)
+    varied = [dim for dim in reversed(dims) if ds.sizes[dim] > 1 and dim != "algorithm"]
+
+    def suits_x(dim: Hashable) -> tuple[bool, bool, int]:
+        is_natural = dim == "target_outage" or (dim == "d_0" and ds.sizes[dim] > 3)
+        return is_natural, ds[dim].dtype.kind in "iuf", ds.sizes[dim]
+
+    x = max(varied, key=suits_x) if varied else "L"
+    rest = [dim for dim in varied if dim != x]
+    hue = "algorithm" if "algorithm" in dims else max(rest, key=ds.sizes.__getitem__, default=None)
+    columns: dict[Hashable, int] = {}
+    for dim in rest:
+        if dim != hue and (not columns or blocks.count(columns) * ds.sizes[dim] <= MOST_COLUMNS):
+            columns[dim] = min(ds.sizes[dim], MOST_COLUMNS)
+    held = tuple(dim for dim in blocks.grid(ds) if dim not in (x, hue, *columns, "run"))
+    return View(x, hue, dict(reversed(columns.items())), held)
+
+
+def _plot(
+    topic: Topic,
+    ds: xr.Dataset,
+    shown: xr.Dataset,
+    view: View,
+    pens: Mapping[str, Pen],
+    reduce: Callable[[xr.Dataset], xr.Dataset],
+) -> Plot:
+    summary = reduce(shown).squeeze(view.held)
+    columns = []
+    for index in itertools.product(*(range(summary.sizes[dim]) for dim in view.columns)):
+        part = summary.isel(dict(zip(view.columns, index, strict=True)))
+        title = "\n".join(labels.assignment(part[dim]) for dim in view.columns)
+        columns.append(Column(title, view.x, curves_by(part, view.hue, pens)))
+    dims = _dims_of(ds, topic)
+    caption = [_held_at(summary, [dim for dim in view.held if dim in dims]), topic.note]
+    caption += [
+        f"{shown.sizes[dim]} of the {ds.sizes[dim]:,} values of {dim} are shown."
+        for dim in (view.x, view.hue, *view.columns)
+        if dim is not None and shown.sizes[dim] < ds.sizes[dim]
+    ]
+    if f"{topic.results[0]}_low" in summary:
+        caption.append(_basis(summary["runs"]))
+    return Plot(topic.name, topic.title, " ".join(filter(None, caption)), draw(columns, topic.results))
+
+
+def _one_at_a_time(
+    topic: Topic, ds: xr.Dataset, shown: xr.Dataset, view: View, pens: Mapping[str, Pen]
+) -> Iterator[Plot]:
+    """The effect of each setting that the main figure holds still, around one of that figure's points."""
+    hidden = [dim for dim in view.held if ds.sizes[dim] > 1]
+    if not hidden:
+        return
+    hue = "algorithm" if view.hue == "algorithm" else None
+    worst = ["d_0"] if "outage" in ds and "d_0" in ds.dims else []
+    fixed = blocks.without(blocks.grid(ds), "run", "algorithm", *worst)
+    centre = thin(shown, dict.fromkeys(fixed, 1))
+    around = {dim: centre[dim].values for dim in (*fixed, *worst)}
+    columns = []
+    for dim in [dim for dim in hidden if dim not in worst]:
+        line = thin(ds.sel(blocks.without(around, dim)), {dim: MOST_POINTS})
+        summary = _summary(line).squeeze([other for other in fixed if other != dim])
+        columns.append(
+            Column("", dim, curves_by(at_worst_position(summary) if worst else summary, hue, pens))
+        )
+    caption = "Each column changes one setting. The others stay at " + _assignments(centre, list(fixed)) + "."
+    caption += " The train is at its worst position." if worst else ""
+    for number, start in enumerate(range(0, len(columns), MOST_COLUMNS), 1):
+        figure = draw(columns[start : start + MOST_COLUMNS], topic.results)
+        yield Plot(f"settings_{number}", "The other settings, one at a time", caption, figure)
+
+
+def _summary(ds: xr.Dataset) -> xr.Dataset:
+    summary = summarize(ds)
+    if "availability" in summary:  # 99.9% and 99.99% differ only as their complements
+        attrs = {"units": "1", "long_name": "share of user-time without service"}
+        for suffix, mirrored in (("", ""), ("_low", "_high"), ("_high", "_low")):
+            summary["unavailability" + suffix] = (1 - summary["availability" + mirrored]).assign_attrs(attrs)
+    return summary
+
+
+def _differences(ds: xr.Dataset, baseline: str) -> xr.Dataset:
+    differences = compare(ds, baseline, keep=list(blocks.without(blocks.grid(ds), "algorithm", "run")))
+    service, cost = service_and_cost(ds)
+    spent = "energy" if cost == "energy" else "site power"
+    meanings = {
+        service: "difference in " + ("users served" if service == "served" else service),
+        cost: f"difference in {spent}",
+        LIKE_FOR_LIKE: f"difference in {spent} at equal service",
+    }
+    enough = differences["same_service"] * differences["runs"] > FEWEST_ALIKE - 0.5
+    for suffix in ("", "_low", "_high"):
+        differences[LIKE_FOR_LIKE + suffix] = differences[LIKE_FOR_LIKE + suffix].where(enough)
+    for name, meaning in meanings.items():
+        differences[name] = differences[name].assign_attrs(long_name=meaning, relative=True)
+    return differences
+
+
+def _assignments(ds: xr.Dataset, dims: Sequence[Hashable]) -> str:
+    return ", ".join(labels.assignment(ds[dim]) for dim in dims)
+
+
+def _held_at(summary: xr.Dataset, dims: Sequence[Hashable]) -> str:
+    return f"At {_assignments(summary, dims)}." if dims else ""
+
+
+def _basis(runs: xr.DataArray) -> str:
+    counts = runs.values[runs.values > 0]
+    if not counts.size:
+        return ""
+    fewest, most = np.min(counts), np.max(counts)
+    number = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+    return "One run, so no intervals." if most == 1 else f"Means of {number} runs, with 95% intervals."

@@ -1,0 +1,90 @@
+"""The report on one store."""
+
+import itertools
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from pipeline.analysis import labels
+from pipeline.analysis.findings import completeness, overall_comparisons
+from pipeline.analysis.paired import can_compare
+from pipeline.analysis.progress import progress
+from pipeline.analysis.table import tabulate
+from pipeline.config import check_sweep, units_and_meaning
+from pipeline.errors import InputError
+from pipeline.report.page import refuse_to_overwrite, save_plots, write_page
+from pipeline.report.plots import plots_of
+from pipeline.store import open_store, sweep_of
+from pipeline.studies import STUDIES
+from pipeline.sweep import Sweep, Value
+
+TABLE_ROWS = 48
+VALUES_LISTED = 40
+
+
+def write_report(store: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
+    """Write `report.html` and its plots into the folder `out`, by default beside the store."""
+    ds, store = open_store(store), Path(store)
+    named = store if store.name not in ("", "..") else store.resolve()
+    folder = named.with_name(named.name.removesuffix(".zarr") + "-report") if out is None else Path(out)
+    page = folder / "report.html"
+    refuse_to_overwrite(page)
+    sweep, known = sweep_of(ds), progress(ds)
+    plots = plots_of(ds, known) if known.done else iter(())
+    if sweep.study == "trip" and known.done:
+        from pipeline.report.trip import trip_plot  # it loads the compiled engine, as no other plot does
+
+        plots = itertools.chain(plots, trip_plot(ds, known))
+    return write_page(
+        page,
+        "report.html",
+        store,
+        title=named.name,
+        subtitle=f"The {sweep.study} study: {STUDIES[sweep.study].description}. {known.done:,} points.",
+        warnings=[*completeness(known), *_notes(sweep)],
+        findings=overall_comparisons(ds) if can_compare(ds) else [],
+        plots=save_plots(plots, folder, store),
+        table=tabulate(ds, known, TABLE_ROWS),
+        swept=[_setting_row(key, values) for key, values in sweep.dims.items()],
+        fixed=[_setting_row(key, [value]) for key, value in sweep.fixed.items()],
+        provenance=_provenance(ds),
+    )
+
+
+def _notes(sweep: Sweep) -> tuple[str, ...]:
+    try:
+        return check_sweep(sweep)
+    except InputError as error:  # a later release may refuse what an earlier one ran
+        return (str(error),)
+
+
+def _setting_row(key: str, values: Sequence[Value]) -> list[str]:
+    unit, meaning = units_and_meaning(key)
+    if key == "run":
+        return ["runs", str(len(values)), "", "Monte Carlo runs"]
+    return [key, _values_text(key, values), "" if unit == "1" else unit, meaning]
+
+
+def _values_text(key: str, values: Sequence[Value]) -> str:
+    def listed(some: Sequence[Value]) -> str:
+        return ", ".join(labels.value_text(key, value) for value in some)
+
+    if len(values) > 6 and not isinstance(values[0], str):
+        steps = np.diff(np.array(values, float))
+        if len(values) > VALUES_LISTED or np.allclose(steps, steps[0], rtol=1e-9, atol=0):
+            return f"{listed(values[:3])} … {listed(values[-1:])} ({len(values):,} values)"
+    return listed(values)
+
+
+def _provenance(ds: xr.Dataset) -> str:
+    try:
+        versions = ", ".join(
+            f"{name} {version}" for name, version in json.loads(ds.attrs["versions"]).items()
+        )
+    except (KeyError, TypeError, ValueError, AttributeError):
+        return ""
+    return f"Computed with {versions}. The store's config attribute holds every setting in full."

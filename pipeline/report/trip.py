@@ -1,0 +1,106 @@
+"""One trip along the track, recomputed from a store's settings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from hsrcore.algorithms import ALGORITHMS
+from pipeline.analysis import blocks, labels
+from pipeline.analysis.progress import Progress, thin
+from pipeline.report.page import Plot
+from pipeline.report.style import ALERT, INK, Pen, add_legend
+from pipeline.store import sweep_of
+from pipeline.studies.trip import Trace, trace
+from pipeline.sweep import block_at, dimension_name
+
+MOST_CELLS, MOST_STEPS = 4, 20_000
+SITE_COLOURS = ("#BBCCEE", "#EEEEBB", "#CCDDAA", "#DDDDDD", "#CCEEFF")
+
+
+def trip_plot(ds: xr.Dataset, known: Progress) -> Iterator[Plot]:
+    """The first run at one point. Nothing if it has no spacing, or if no algorithm is built in."""
+    built_in = [name for name in ds["algorithm"].values if name in ALGORITHMS]
+    if not built_in:
+        return
+    dims = blocks.without(blocks.grid(ds), "run", "algorithm")
+    algorithm = "proposed" if "proposed" in built_in else built_in[0]
+    point = thin(ds, dict.fromkeys(dims, 1), known).sel(algorithm=[algorithm]).isel(run=[0])
+    sweep = sweep_of(ds)
+    keys = {dimension_name(key): key for key in sweep.dims}
+    index = {keys[str(dim)]: int(ds.indexes[dim].get_indexer(point.indexes[dim])[0]) for dim in point.dims}
+    block = block_at(sweep, index)
+
+    start = trace(block, max_steps=2)
+    if start is None:
+        return
+    step_m = block.model.train.speed_kmh / 3.6 * block.model.handover.step_s
+    end_m = start.sites_m[min(MOST_CELLS, len(start.sites_m) - 1)]
+    trip = trace(block, max_steps=min(MOST_STEPS, int(end_m / step_m) + 2))
+    assert trip is not None
+    caption = f"The first run, at {', '.join(labels.assignment(point[dim]) for dim in (*dims, 'algorithm'))}."
+    if trip.position_m[-1] + step_m < trip.sites_m[-1]:
+        caption += f" The first {trip.position_m[-1] / 1e3:.1f} of {trip.sites_m[-1] / 1e3:.1f} km."
+    caption += " Wagon 1 is at the rear. The level is from the serving site, without fast fading."
+    yield Plot("trip", "One trip", caption, _draw(trip, step_m))
+
+
+def _draw(trip: Trace, step_m: float) -> Figure:
+    figure = Figure(figsize=(9.5, 5.8))
+    level, serving, outage = figure.subplots(3, sharex=True, height_ratios=(3, 2.2, 2.2))
+    km = trip.position_m / 1e3
+    wagons = trip.serving.shape[1]
+    legend: dict[str, Artist] = {}
+
+    legend["all wagons"] = level.fill_between(
+        km, trip.level_dbm.min(1), trip.level_dbm.max(1), color="#C8C8C8", linewidth=0
+    )
+    (legend["wagon 1"],) = level.plot(km, trip.level_dbm[:, 0], color=INK, linewidth=0.5)
+    level.set_ylabel("Received level (dBm)")
+    for site, position in enumerate(trip.sites_m[trip.sites_m <= trip.position_m[-1] + 2 * step_m] / 1e3):
+        colour, top = SITE_COLOURS[site % len(SITE_COLOURS)], level.get_xaxis_transform()
+        level.plot(position, 1.04, "^", color=colour, markeredgecolor=INK, ms=9, transform=top, clip_on=False)
+        level.text(position, 1.11, f"site {site + 1}", ha="center", transform=top)
+
+    extent = (km[0], km[-1] + step_m / 1e3, 0.5, wagons + 0.5)
+    serving.imshow(
+        trip.serving.T % len(SITE_COLOURS),
+        cmap=ListedColormap(SITE_COLOURS),
+        vmin=-0.5,
+        vmax=len(SITE_COLOURS) - 0.5,
+        extent=extent,
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+    )
+    steps, relays = np.nonzero(np.diff(trip.serving, axis=0))
+    serving.vlines(km[steps + 1], relays + 0.6, relays + 1.4, color=INK, linewidth=0.7)
+    legend["handover"] = Pen(INK, "|", "none").sample()
+    _label_wagons(serving, wagons, "Serving site, by wagon")
+
+    # Lines, not an image, in which one step among thousands would vanish.
+    for label, colour, lost in (
+        ("some users unserved", "#F4A582", (trip.served < 1) & (trip.served > 0)),
+        ("nobody served", ALERT, trip.served == 0),
+    ):
+        steps, relays = np.nonzero(lost)
+        outage.vlines(km[steps], relays + 0.6, relays + 1.4, color=colour, linewidth=0.9, rasterized=True)
+        legend[label] = Patch(color=colour)
+    _label_wagons(outage, wagons, "Outage, by wagon")
+    outage.set_xlabel("Position of the train's rear (km)")
+    outage.set_xlim(extent[0], extent[1])
+    add_legend(figure, legend)
+    figure.align_ylabels()
+    return figure
+
+
+def _label_wagons(panel: Axes, wagons: int, label: str) -> None:
+    panel.set(ylabel=label, ylim=(0.5, wagons + 0.5))
+    panel.yaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    panel.grid(False)
