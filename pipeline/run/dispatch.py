@@ -2,12 +2,13 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pipeline.run import signals
 from pipeline.run.blocks import Blocks
 from pipeline.run.compute import Computed, blank_values, keep_error
 from pipeline.run.progress import Progress
@@ -45,7 +46,7 @@ class Dispatcher:
         self._retries: deque[_Task] = deque()
         self._in_flight: dict[Future[list[Computed]], _Task] = {}
 
-    def run(self, workers: Workers, check_signals: Callable[[], None]) -> None:
+    def run(self, workers: Workers) -> None:
         while True:
             count = workers.count()
             self._progress.show(count, workers.waiting_hint)
@@ -56,7 +57,7 @@ class Dispatcher:
             if not self._in_flight:
                 return
             finished, _ = wait(self._in_flight, _POLL_SECONDS, FIRST_COMPLETED)
-            check_signals()
+            signals.check()
             self._collect(finished)
 
     def _next_task(self, workers: int) -> _Task | None:

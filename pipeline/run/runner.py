@@ -16,7 +16,7 @@ from pipeline.run.compute import Solvers, compute_all, warm_up
 from pipeline.run.dispatch import Dispatcher
 from pipeline.run.plan import Plan, plan_resume, plan_run, prepare_store
 from pipeline.run.progress import Progress, announcing_compilation
-from pipeline.run.signals import stopping_on_signals
+from pipeline.run.signals import interruptible, stopping_on_signals
 from pipeline.run.spot_check import engine_id, find_difference
 from pipeline.run.wording import command, describe_values
 from pipeline.run.workers import ThisProcess, Workers
@@ -73,9 +73,7 @@ def _finish(
         return f"run {command('resume', given)}" if recorded else "run the same command again"
 
     with (
-        stopping_on_signals(
-            lambda: f"Stopped. Finished blocks are stored. To go on, {way_on()}"
-        ) as check_signals,
+        stopping_on_signals(lambda: f"Stopped. Finished blocks are stored. To go on, {way_on()}"),
         _explaining_errors(given, way_on),
         locked(path) as obstacle,
         announcing_compilation(),
@@ -93,15 +91,16 @@ def _finish(
                 "Give another store=, or go back to the code that made this one. It still opens and reports."
             )
         # The workers start while the driver lays out the store and loads the engine.
-        with _workers(plan, solvers, cluster, client) as workers:
-            store = prepare_store(plan, engine_id())
-            recorded = True
-            for part in plan.parts:
-                warm_up(plan.study, solvers, part)
+        with interruptible(False), _workers(plan, solvers, cluster, client) as workers:
+            with interruptible(True):
+                store = prepare_store(plan, engine_id())
+                recorded = True
+                for part in plan.parts:
+                    warm_up(plan.study, solvers, part)
             progress = Progress(plan.missing)
             dispatcher = Dispatcher(store, plan.study, plan.target, progress)
             with progress.displayed():
-                dispatcher.run(workers, check_signals)
+                dispatcher.run(workers)
     if progress.done + progress.failed < plan.missing:
         notes += tuple(_abandoned(store.sweep, point) for point in dispatcher.trials.abandoned)
     return Outcome(given, progress.done, plan.reused, progress.failed, time.monotonic() - started, notes)

@@ -9,36 +9,57 @@ from contextlib import contextmanager
 from pipeline.errors import Interrupted
 
 
+class _State(threading.local):
+    """Only the main thread gets signals, so a run in any other never sees one."""
+
+    received: int | None = None
+    message: Callable[[], str]
+    at_once = True
+
+
+_state = _State()
+
+
 @contextmanager
-def stopping_on_signals(message: Callable[[], str]) -> Iterator[Callable[[], None]]:
-    """Yields a check that raises again, for when a library has swallowed the exception."""
-    received: list[int] = []
-
-    def check() -> None:
-        if received:
-            raise Interrupted(message(), 128 + received[0]) from None
-
-    def handle(number: int, _frame: object) -> None:
-        received.append(number)
-        if not _is_stopping():  # an impatient second Ctrl-C must not cut the cleaning short
-            check()
-
+def stopping_on_signals(message: Callable[[], str]) -> Iterator[None]:
+    _state.message = message
     is_main = threading.current_thread() is threading.main_thread()
     previous = {
-        number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM) if is_main
+        number: signal.signal(number, _handle) for number in (signal.SIGINT, signal.SIGTERM) if is_main
     }
     try:
-        yield check
+        yield
+        check()
     except Exception:
         check()  # compiled code wraps the exception in one of its own
         raise
     finally:
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        _state.received = None
 
 
-def _is_stopping() -> bool:
-    error = sys.exception()
-    while error and not isinstance(error, Interrupted):
-        error = error.__context__
-    return error is not None
+@contextmanager
+def interruptible(at_once: bool) -> Iterator[None]:
+    """Whether a signal raises wherever the body is, or waits for `check`.
+
+    The store is safe at any moment, but Dask hangs if it is interrupted halfway through a call.
+    """
+    before, _state.at_once = _state.at_once, at_once
+    try:
+        check()
+        yield
+    finally:
+        _state.at_once = before
+
+
+def check() -> None:
+    if _state.received:
+        raise Interrupted(_state.message(), 128 + _state.received) from None
+
+
+def _handle(number: int, _frame: object) -> None:
+    _state.received = _state.received or number
+    # An impatient second Ctrl-C must not cut the cleaning short.
+    if _state.at_once and not isinstance(sys.exception(), Interrupted):
+        check()

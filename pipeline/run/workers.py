@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from pipeline.run.compute import Computed
+from pipeline.run.signals import interruptible
 from pipeline.sweep import Sweep
 
 Work = Callable[[Sequence[Sweep]], list[Computed]]
@@ -38,5 +39,6 @@ class ThisProcess:
 
     def submit(self, parts: Sequence[Sweep]) -> Future[list[Computed]]:
         future: Future[list[Computed]] = Future()
-        future.set_result(self.work(parts))
+        with interruptible(True):
+            future.set_result(self.work(parts))
         return future

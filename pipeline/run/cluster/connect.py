@@ -15,6 +15,7 @@ from pipeline.run.cluster.pool import DaskWorkers
 from pipeline.run.cluster.shipping import pack
 from pipeline.run.cluster.slurm import slurm_cluster, waiting_hint
 from pipeline.run.progress import say
+from pipeline.run.signals import interruptible
 from pipeline.run.workers import Work, Workers
 
 _CONNECT_SECONDS = 10
@@ -58,7 +59,8 @@ def dask_workers(
 def _connect(address: str, settings: ClusterSettings) -> Client:
     security = security_of(settings)
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security)
+        with interruptible(True):  # nobody may answer
+            return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"No Dask scheduler answers at cluster.address={address} ({error}). "

@@ -86,16 +86,14 @@ def _stop(cluster: LocalCluster) -> None:
 @contextmanager
 def _one_thread_each() -> Iterator[None]:
     """Workers inherit the environment, where a user's own thread count would beat Dask's."""
-    before = {name: os.environ.get(name) for name in _ONE_THREAD}
+    before = dict(os.environ)
     os.environ.update(_ONE_THREAD)
     try:
         yield
     finally:
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value
+        for name in os.environ.keys() - before.keys():  # Dask adds some too
+            del os.environ[name]
+        os.environ.update(before)
 
 
 @contextmanager

@@ -1,0 +1,112 @@
+"""More values, or fewer, with the same store."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pipeline.errors import InputError
+from pipeline.run import dry_run, status
+from tests.run.support import assert_same_bits, count, files, plain, request, resume_here, run_here
+
+pytestmark = pytest.mark.usefixtures("workplace", "small_chunks")
+POINTS = 120
+
+
+@pytest.mark.parametrize(
+    ("common", "more"),
+    [
+        ({}, {"runs": 9}),
+        ({}, {"d_0": "-5,0,0.5,1000,1500,2000"}),
+        ({}, {"algorithm": "hungarian,iterative,proposed"}),
+        ({}, {"L": "1,2,3", "R_th": "0.02,0.03,0.05", "runs": 6}),
+        ({"channel__shadowing_db": "[8]"}, {"channel__shadowing_db": "4,8"}),
+        ({"study": "planning", "tau": "0.5,1"}, {"tau": "0.5,0.8,1", "runs": 6}),
+    ],
+)
+def test_extending_computes_only_what_is_new_and_equals_a_fresh_run(common, more):
+    first = run_here("s.zarr", **common)
+    extended, fresh = run_here("s.zarr", **common | more), run_here("fresh.zarr", **common | more)
+    assert (extended.reused, extended.computed) == (first.computed, fresh.computed - first.computed)
+    assert files("s.zarr") == files("fresh.zarr")
+
+
+def test_asking_for_less_changes_nothing():
+    run_here("s.zarr")
+    before = files("s.zarr")
+    outcome = run_here("s.zarr", L=3, d_0="0,2000", runs=2)
+    assert (outcome.computed, outcome.reused, outcome.notes) == (0, 16, request("s.zarr").notes)
+    assert files("s.zarr") == before
+
+
+def test_points_that_nobody_asked_for_stay_empty_until_someone_does():
+    run_here("s.zarr")
+    assert run_here("s.zarr", L=4, d_0=500).computed == 20
+    ds = plain("s.zarr")
+    asked = (ds.L == 4) == (ds.d_0 == 500)
+    assert (ds.status == np.where(asked.broadcast_like(ds.status), 1, 3)).all()
+    assert (ds.served.notnull() == asked).all()
+    assert resume_here("s.zarr").computed == 0
+    assert "140 of 140" in status("s.zarr")
+    assert "Not requested  100" in status("s.zarr")
+
+    assert run_here("s.zarr", L="2,4", d_0="0,500").computed == 40
+    assert count("s.zarr", 3) == 60
+    everything = {"L": "2,3,4", "d_0": "0,500,1000,2000"}
+    run_here("s.zarr", **everything)
+    run_here("fresh.zarr", **everything)
+    assert files("s.zarr") == files("fresh.zarr")
+
+
+def test_a_dry_run_tells_what_is_reused_and_writes_nothing(workplace):
+    before = files(workplace)
+    assert f"To compute  {POINTS}" in dry_run(request("new/s.zarr"))
+    assert files(workplace) == before
+    assert not Path("new").exists()
+
+    run_here("s.zarr")
+    before = files(workplace)
+    text = dry_run(request("s.zarr", runs=8, L="3,4"))
+    assert all(
+        line in text for line in ("Points      192", "Reused      60", "To compute  132", "on 1 worker")
+    )
+    assert files(workplace) == before
+
+
+def test_a_users_files_in_the_store_outlive_an_extension():
+    run_here("s.zarr")
+    Path("s.zarr/notes").mkdir()
+    Path("s.zarr/notes/status").write_text("for chapter 3")
+    run_here("s.zarr", runs=6)
+    assert Path("s.zarr/notes/status").read_text() == "for chapter 3"
+
+
+def test_a_link_to_a_store_still_leads_to_it_after_an_extension():
+    run_here("s.zarr")
+    Path("link.zarr").symlink_to("s.zarr")
+    run_here("link.zarr", runs=6)
+    assert Path("link.zarr").is_symlink()
+    assert_same_bits(plain("link.zarr"), plain("s.zarr"))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"seed": 1}, "seed is 0 there, and 1 here"),
+        ({"radio__carrier_ghz": 3.5}, "radio.carrier_ghz is 2.6 there, and 3.5 here"),
+        ({"study": "planning"}, "study is allocation there, and planning here"),
+        ({"shedding": "users,wagons"}, "shedding is users there, and a dimension [users, wagons] here"),
+        (
+            {"radio__rbs": 50},
+            "radio.rbs is a dimension [50] there, and 50 here (a list of one, radio.rbs=[50],",
+        ),
+    ],
+)
+def test_other_settings_are_refused_by_key_and_both_values(change, message):
+    run_here("s.zarr", radio__rbs="[50]", runs=1)
+    before = files("s.zarr")
+    for action in (run_here, lambda store, **changes: dry_run(request(store, **changes))):
+        with pytest.raises(InputError) as refusal:
+            action("s.zarr", **{"radio__rbs": "[50]"} | change)
+        assert message in str(refusal.value)
+    assert files("s.zarr") == before

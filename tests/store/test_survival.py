@@ -1,0 +1,115 @@
+"""Stores that were cut short or damaged finish with the bits of a fresh run."""
+
+import itertools
+import os
+import random
+import shutil
+import signal
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from pipeline.errors import Interrupted
+from pipeline.run import status
+from pipeline.store import chunks, open_store
+from tests.run.support import assert_same_bits, files, plain, resume_here, run_here
+
+pytestmark = pytest.mark.usefixtures("workplace", "small_chunks")
+PLANNING = {"study": "planning", "tau": "[1]"}
+
+
+def damage(file, how):
+    content = file.read_bytes()
+    if how == "missing":
+        file.unlink()
+    else:
+        flipped = content[:20] + bytes([content[20] ^ 1]) + content[21:]
+        forms = {"empty": b"", "truncated": content[:-9], "zeros": bytes(4), "flipped": flipped}
+        file.write_bytes(forms[how])
+
+
+@pytest.mark.parametrize("how", ["empty", "truncated", "zeros", "flipped", "missing"])
+@pytest.mark.parametrize(("array", "recomputed"), [("outage", 24), ("status", 24), ("d_BS", 120), ("d_0", 0)])
+def test_a_damaged_chunk_is_found_and_recomputed(array, recomputed, how):
+    run_here("s.zarr", **PLANNING)
+    whole = files("s.zarr")
+    damage(next(f for f in Path("s.zarr", array).rglob("*") if f.is_file() and f.name != "zarr.json"), how)
+    assert "hsr resume s.zarr" in status("s.zarr")
+    assert resume_here("s.zarr").computed == recomputed
+    assert files("s.zarr") == whole
+
+
+def test_damage_is_not_copied_into_an_extension():
+    run_here("s.zarr")
+    damage(Path("s.zarr/P_BS/c.0.0.0.0.2"), "truncated")
+    assert run_here("s.zarr", d_0="0,500,1000,2000").computed == 40 + 24
+    run_here("fresh.zarr", d_0="0,500,1000,2000")
+    assert files("s.zarr") == files("fresh.zarr")
+
+
+@pytest.mark.parametrize("extending", [False, True])
+def test_a_kill_before_any_rename_or_removal_leaves_a_store_that_finishes(extending, monkeypatch):
+    """A copy of the folder, taken just before a step, is what a kill at that moment would leave."""
+    settings = {"L": 2, "algorithm": "proposed", "runs": 2, "R_th": 0.02}
+    before = run_here("live/s.zarr", **settings | {"d_0": "0,2000"}).computed if extending else 0
+    moments = []
+
+    def watched(step):
+        def after_a_copy(*arguments, **options):
+            if threading.current_thread() is threading.main_thread():
+                moments.append(shutil.copytree("live", f"moment{len(moments)}"))
+            return step(*arguments, **options)
+
+        return after_a_copy
+
+    with monkeypatch.context() as patch:
+        for owner, name in ((Path, "rename"), (Path, "replace"), (shutil, "rmtree")):
+            patch.setattr(owner, name, watched(getattr(owner, name)))
+        run_here("live/s.zarr", **settings)
+
+    assert any(not Path(moment, "s.zarr").exists() for moment in moments)
+    for moment in moments:
+        store = Path(moment, "s.zarr")
+        if extending:
+            assert int((open_store(store).status == 1).sum()) >= before
+        assert run_here(store, **settings).reused >= before
+        assert files(store) == files("live/s.zarr")
+        assert {path.name for path in Path(moment).iterdir()} <= {"s.zarr", ".s.zarr.lock"}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_sequence_of_runs_interruptions_and_damage_ends_as_a_fresh_run(seed, monkeypatch):
+    rng = random.Random(seed)
+    axes = {"L": [1, 2, 3], "d_0": [0, 700, 1500, 2500], "algorithm": ["hungarian", "iterative", "proposed"]}
+    study = rng.choice([{}, PLANNING]) | {"R_th": 0.05}
+    everything = study | {key: ",".join(map(str, values)) for key, values in axes.items()} | {"runs": 4}
+    run_here("fresh.zarr", **everything)
+    fresh = plain("fresh.zarr")
+    writes, stop_at, write = itertools.count(), [-1], chunks.replace_file
+
+    def write_or_stop(*arguments):
+        if next(writes) == stop_at[0]:
+            signal.raise_signal(rng.choice([signal.SIGINT, signal.SIGTERM]))
+        write(*arguments)
+
+    monkeypatch.setattr(chunks, "replace_file", write_or_stop)
+    for _ in range(8):
+        stop_at[0] = next(writes) + rng.randint(1, 40) if rng.random() < 0.6 else -1
+        chosen = {key: rng.sample(values, rng.randint(1, len(values))) for key, values in axes.items()}
+        part = study | {key: ",".join(map(str, values)) for key, values in chosen.items()}
+        if (stored := sorted(Path("s.zarr").glob("*/c.*[0-9]"))) and rng.random() < 0.3:
+            os.truncate(rng.choice(stored), rng.randint(0, 10))
+        with suppress(Interrupted):
+            if stored and rng.random() < 0.3:
+                resume_here("s.zarr")
+                assert not (plain("s.zarr").status == 0).any()
+            else:
+                runs = rng.randint(1, 4)
+                run_here("s.zarr", **part, runs=runs)
+                ds, asked = plain("s.zarr"), chosen | {"run": list(range(runs))}
+                assert_same_bits(ds.sel(asked), fresh.sel(asked))
+    stop_at[0] = -1
+    run_here("s.zarr", **everything)
+    assert files("s.zarr") == files("fresh.zarr")
