@@ -15,10 +15,11 @@ from pipeline.sweep import Sweep, is_model_parameter
 Kind = tuple[int, ...]
 
 LONGEST_SECONDS = 1.5  # cutting evenly makes blocks from half of this up to it
-SHORTEST_SECONDS = 0.1  # near the end blocks shrink, so that all workers finish together
+SHORTEST_SHARE = 0.2  # near the end blocks shrink to this, so that all workers finish together
 MOST_POINTS = 2**18  # bounds the memory that cheap points take
 GROWTH = 8  # a cost is trusted for blocks this many times the largest that was measured
-WORKERS_AT_FULL_PACE = 50  # more workers get longer blocks, since the scheduler's time goes by the block
+CREEP = 1.2  # and for a little more with each block, or a large cluster would get thousands of tiny ones
+WORKERS_AT_FULL_PACE = 25  # more workers get longer blocks, since the scheduler's time goes by the block
 _FEW_MODELS = 32
 
 
@@ -28,7 +29,7 @@ class _Cost:
 
     seconds: float = 0.0
     points: float = 0.0
-    largest: int = 0
+    trusted: float = 0.0  # the largest block for which they are believed
 
 
 def kind_axes(sweep: Sweep) -> list[int]:
@@ -71,6 +72,8 @@ class Blocks:
             self._left -= size_of(box)
             room -= size_of(box) / most
             block.append(box)
+            for kind in self.kinds(box).keys() & self._costs.keys():
+                self._costs[kind].trusted = min(CREEP * self._costs[kind].trusted, MOST_POINTS)
         return block
 
     def learn(self, box: Box, seconds: float) -> None:
@@ -78,7 +81,7 @@ class Blocks:
             cost = self._costs.setdefault(kind, _Cost())
             cost.seconds = cost.seconds / 2 + seconds
             cost.points = cost.points / 2 + size_of(box)
-            cost.largest = max(cost.largest, size_of(box))
+            cost.trusted = max(cost.trusted, GROWTH * size_of(box))
 
     def abandon(self, kind: Kind) -> None:
         self._abandoned.add(kind)
@@ -104,11 +107,11 @@ class Blocks:
 
     def _most_points(self, box: Box, workers: int) -> int:
         costs = [self._costs.get(kind, _Cost()) for kind in self.kinds(box)]
-        if not (trusted := GROWTH * min(cost.largest for cost in costs)):
+        if not (trusted := min(cost.trusted for cost in costs)):
             return 1
         per_point = max(sum(cost.seconds / cost.points for cost in costs) / len(costs), 1e-9)
         longest = LONGEST_SECONDS * max(1, workers / WORKERS_AT_FULL_PACE)
-        fair_share = max(self._left / (2 * workers), SHORTEST_SECONDS / per_point)
+        fair_share = max(self._left / (workers + 1), SHORTEST_SHARE * longest / per_point)
         return max(1, int(min(longest / per_point, fair_share, trusted, MOST_POINTS)))
 
     def _missing_boxes(self, store: Store, target: Sequence[Region]) -> Iterator[Box]:

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from pipeline.store.boxes import Box, Point, indexer, shape_of
 
 _CHECKSUM = CRC32C(location="end")
-_BLOSC: dict[str, Any] = {"cname": "lz4", "clevel": 1, "blocksize": 0}
+_BLOSC: dict[str, Any] = {"cname": "lz4", "clevel": 1, "blocksize": 2**16}
 
 
 def encoding(dtype: np.dtype[Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.errors import InputError
-from pipeline.store.boxes import Box, Mask, Point, Region, mask_of, single, whole
+from pipeline.store.boxes import Box, Mask, Point, Region, mask_of, shape_of, single, whole
 from pipeline.store.chunks import ChunkedArray, encoding, replace_file
 from pipeline.store.dataset import recorded_sweep
 from pipeline.store.folder import read_root
@@ -106,10 +106,7 @@ class Store:
             by_chunk.setdefault(self.status.chunk_of(result.box), []).append(result)
         for chunk, group in by_chunk.items():
             for name, array in self.variables.items():
-                values = array.load(chunk)
-                for result in group:
-                    _merge(values, array, result, result.values[name])
-                array.save(chunk, values)
+                array.save(chunk, _merged(array, chunk, name, group))
             # The status goes last: a point is done only once all its values are stored.
             status = self.status.load(chunk)
             for result in group:
@@ -163,12 +160,15 @@ class Store:
         return arrays
 
 
-def _merge(
-    values: NDArray[np.float64], array: ChunkedArray, result: Result, new: NDArray[np.float64]
-) -> None:
-    index = array.index_in_chunk(result.box)
-    if all(array.depends) or result.done.all():
+def _merged(array: ChunkedArray, chunk: Point, name: str, results: Sequence[Result]) -> NDArray[np.float64]:
+    """A chunk's values with these results put in."""
+    shared = tuple(axis for axis, kept in enumerate(array.depends) if not kept)
+    if not shared and shape_of(results[0].box) == shape_of(array.box_of(chunk)):
+        return results[0].values[name]
+    values = array.load(chunk)
+    for result in results:
+        index, new = array.index_in_chunk(result.box), result.values[name]
+        if shared:  # a failure here must not take a value from the other points that share it
+            new = np.where(result.done.any(axis=shared, keepdims=True), new, values[index])
         values[index] = new
-    else:  # other points share this value, and a failure here must not take it from them
-        shared = tuple(axis for axis, kept in enumerate(array.depends) if not kept)
-        values[index] = np.where(result.done.any(axis=shared, keepdims=True), new, values[index])
+    return values

@@ -1,0 +1,139 @@
+"""The whole command, start-up and store included, against xyzpy and against the bare engine."""
+
+import itertools
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.figure import Figure, median_seconds, show
+from hsrcore.model import Model
+from pipeline.config import load
+from pipeline.studies import STUDIES
+from pipeline.sweep import block_at
+
+HSR = str(shutil.which("hsr", path=Path(sys.executable).parent))
+RATES, ALGORITHMS, POSITIONS = (
+    (0.4, 0.5, 0.6, 0.7),
+    ("hungarian", "iterative", "proposed"),
+    range(0, 3001, 100),
+)
+STANDARD_GRID = [
+    "study=allocation",
+    "L=10",
+    f"R_th={','.join(map(str, RATES))}",
+    f"d_0={','.join(map(str, POSITIONS))}",
+    f"algorithm={','.join(ALGORITHMS)}",
+]
+POINTS_PER_RUN = len(RATES) * len(ALGORITHMS) * len(POSITIONS)
+
+
+def engine_rate() -> float:
+    """Points a second on the standard grid, on one core, with no pipeline."""
+    study, runs = STUDIES["allocation"], 200
+    block = block_at(load(None, [*STANDARD_GRID, f"runs={runs}"]).sweep, {})
+    study.warm_up(block)
+    return runs * POINTS_PER_RUN / median_seconds(lambda: study.compute(block))
+
+
+def hsr_run_seconds(settings: list[str]) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        command = [HSR, "run", *settings, "cluster.workers=2", f"store={folder}/s.zarr"]
+        subprocess.run(command, check=True, capture_output=True)
+        return time.perf_counter() - started
+
+
+def xyzpy_reference_rate() -> float:
+    """Each call does every position of a run, so the reference reuses its access hop as we do."""
+    import xyzpy
+
+    from tests.reference import allocation_run
+
+    def sweep(runs: int) -> None:
+        xyzpy.combo_runner(
+            allocation_run,
+            {"rate_mbps": RATES, "algorithm": ALGORITHMS, "run": range(runs)},
+            constants={"wagons": 10, "positions": np.array(POSITIONS, float)},
+            num_workers=2,
+            verbosity=0,
+        )
+
+    sweep(1)  # its processes start outside the timing, which favours it
+    runs = 12
+    return runs * POINTS_PER_RUN / median_seconds(lambda: sweep(runs))
+
+
+def standard_grid(seconds: float) -> list[Figure]:
+    rates, shares = [], []
+    for _ in range(3):  # the two sides take turns, since a machine's speed drifts
+        bare = 2 * engine_rate()
+        runs = round(seconds * bare / POINTS_PER_RUN)
+        rates.append(runs * POINTS_PER_RUN / hsr_run_seconds([*STANDARD_GRID, f"runs={runs}"]))
+        shares.append(rates[-1] / bare)
+    ours, share, theirs = statistics.median(rates), statistics.median(shares), xyzpy_reference_rate()
+    return [
+        Figure(
+            f"The whole `hsr run` on two workers, {seconds:g} s of work",
+            "the reference driven by xyzpy on two processes",
+            f"{ours / theirs:.0f} times as fast ({ours:,.0f} against {theirs:,.0f} points/s)",
+            "25 times",
+            ours >= 25 * theirs,
+        ),
+        Figure("The same", "twice the bare engine's one-core rate", f"{share:.0%}", "85%", share >= 0.85),
+    ]
+
+
+def spacing(side: int) -> Figure:
+    import xyzpy
+
+    from hsrcore.planning.spacing import plan_spacing
+
+    axes = {
+        "L": list(range(1, 11)),
+        "R_th": [round(0.2 * (i + 1) / side, 9) for i in range(side)],
+        "tau": [(i + 1) / 100 for i in range(100)],
+    }
+    settings = ["study=spacing", *(f"{key}={','.join(map(str, values))}" for key, values in axes.items())]
+    model = block_at(load(None, settings).sweep, {}).model
+
+    def one_spacing(L: int, R_th: float, tau: float, model: Model = model) -> tuple[float, float]:
+        found = plan_spacing(model, np.array([L]), np.array([R_th * 1e6]), np.array([tau]))
+        return found.metres.item(), found.in_range.item()
+
+    one_spacing(*next(itertools.product(*axes.values())))
+    ours = statistics.median(hsr_run_seconds(settings) for _ in range(3))
+    with tempfile.TemporaryDirectory() as folder:
+        # In one process: handing single points to others would slow it down. Once, since it takes long.
+        runner = xyzpy.Runner(one_spacing, ["d_BS", "in_range"])
+        harvester = xyzpy.Harvester(runner, f"{folder}/s.h5")
+        theirs = median_seconds(lambda: harvester.harvest_combos(axes, verbosity=0), repeats=1)
+    return Figure(
+        f"A `spacing` sweep of {1000 * side:,} points",
+        "xyzpy's Harvester calling our spacing function",
+        f"{theirs / ours:.1f} times as fast ({ours:.1f} s against {theirs:.1f} s)",
+        "faster",
+        ours < theirs,
+    )
+
+
+def help_page() -> Figure:
+    def seconds(*command: str) -> float:
+        return median_seconds(lambda: subprocess.run(command, check=True, capture_output=True), repeats=5)
+
+    ours, theirs = seconds(HSR, "--help"), seconds(sys.executable, "-c", "import xarray")
+    measured = f"{ours:.2f} s against {theirs:.2f} s"
+    return Figure("`hsr --help`", '`python -c "import xarray"`', measured, "faster", ours < theirs)
+
+
+def measure(scale: float = 1.0) -> list[Figure]:
+    return [*standard_grid(60 * scale), spacing(round(1000 * scale)), help_page()]
+
+
+if __name__ == "__main__":
+    show(measure())
