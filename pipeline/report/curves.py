@@ -60,7 +60,7 @@ def dashed(curves: Sequence[Curve], note: str) -> list[Curve]:
 def draw(columns: Sequence[Column], names: Sequence[str]) -> Figure:
     figure = Figure(figsize=(3.4 + 1.8 * len(columns), 0.7 + max(2.6, 2.1 * len(names))))
     panels = figure.subplots(len(names), len(columns), squeeze=False, sharex="col")
-    width = int(13 * (figure.get_figwidth() - 1) / len(columns))  # letters across one panel
+    width = int(14 * (figure.get_figwidth() - 1) / len(columns))  # letters across one panel
     legend: dict[str, Artist] = {}
     guides: dict[str, Artist] = {}
     for row, name in zip(panels, names, strict=True):
@@ -125,7 +125,8 @@ def _draw_curve(
     pen = curve.pen
     # Markers are staggered, so that a curve under another still shows.
     step = -(-len(x) // 12)
-    marked = apart | _isolated(mean) | (np.arange(len(x)) % step == index % step)
+    regular = (np.arange(len(x)) % step == index % step) & (step == 1 or bool(curve.label))
+    marked = apart | _isolated(mean) | regular
     panel.plot(
         x,
         mean,
@@ -134,7 +135,7 @@ def _draw_curve(
         marker=pen.marker,
         markevery=marked.tolist(),
         markersize=5 if apart else 3.5,
-        markerfacecolor=pen.color if pen.linestyle == "-" else "white",
+        markerfacecolor=pen.fill,
     )
     if f"{name}_low" in curve.data:
         if (bars := apart | _isolated(high)).any():

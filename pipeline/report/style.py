@@ -26,8 +26,12 @@ class Pen:
     marker: str = "o"
     linestyle: Literal["-", "--", ":", "none"] = "-"
 
+    @property
+    def fill(self) -> str:
+        return self.color if self.linestyle == "-" else "white"
+
     def sample(self) -> Line2D:
-        return Line2D([], [], color=self.color, marker=self.marker, linestyle=self.linestyle)
+        return Line2D([], [], color=self.color, marker=self.marker, linestyle=self.linestyle, mfc=self.fill)
 
 
 # Okabe and Ito's colours for the built-in algorithms, and some of Paul Tol's for the users' own.

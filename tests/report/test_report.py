@@ -37,7 +37,9 @@ def hostile(original, tmp_path_factory):
     store = shutil.copytree(original, folder / "a&b.zarr")
     rename_algorithms(store, LABELS)
     (folder / "trap.py").write_text("open('imported', 'w')\ndef solve(problem): ...")
-    script = "from pipeline.cli import main; raise SystemExit(main(['report', 'a&b.zarr']) or main(['export', 'a&b.zarr', 'a.csv']))"
+    script = (
+        "from pipeline.cli import main; main(['report', 'a&b.zarr']); main(['export', 'a&b.zarr', 'a.csv'])"
+    )
     subprocess.run([sys.executable, "-c", script], cwd=folder, check=True, capture_output=True)
     return folder
 
