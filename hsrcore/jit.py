@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 from platformdirs import user_cache_path
 
+from hsrcore.linking import InnerCompiler, KernelCompiler
 from hsrcore.version import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,7 +26,7 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It compiles on first use, and is cached on disk."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     if folder := _cache_folder():
         users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
         try:
@@ -36,18 +37,8 @@ def kernel(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """Compile a function that only other compiled code may call."""
-    return _internal(function)
-
-
-def inline(function: Function) -> Function:
-    """A `step` that is short and hot enough to be copied into its callers."""
-    return _internal(function, forceinline=True)
-
-
-def _internal(function: Callable[..., Any], **options: bool) -> Any:
-    # Unlike njit, this compiles no wrapper for Python, and no second copy for each literal argument.
-    return numba.extending.register_jitable(**_OPTIONS, **options)(function)
+    """Let kernels call a function. Called from Python, it runs uncompiled."""
+    return register_jitable(pipeline_class=InnerCompiler, **_OPTIONS)(function)
 
 
 @cache
@@ -91,7 +82,7 @@ bits_of = _reinterpret(numba.float64, numba.int64)
 float_of = _reinterpret(numba.int64, numba.float64)
 
 
-@inline
+@step
 def index_mask(size: int) -> int:
     """The low bits that an index below `size` needs."""
     mask = 1
@@ -100,7 +91,7 @@ def index_mask(size: int) -> int:
     return mask
 
 
-@inline
+@step
 def ranked(value: float, index: int, mask: int) -> int:
     """An integer that sorts like |value| and carries `index` in its last bits.
 

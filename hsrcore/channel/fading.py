@@ -4,7 +4,7 @@ import math
 
 from hsrcore.arrays import Floats
 from hsrcore.channel.streams import Word, cosine, exponential, word
-from hsrcore.jit import inline
+from hsrcore.jit import step
 from hsrcore.model import Access, Channel
 from hsrcore.units import from_db
 
@@ -14,7 +14,7 @@ def scattered_share(channel: Channel | Access) -> float:
     return {"rayleigh": 1.0, "ricean": 1 / (from_db(channel.ricean_k_db) + 1), "none": 0.0}[channel.fading]
 
 
-@inline
+@step
 def fade(key: Word, mean: float, scattered: float, gain: Floats) -> None:
     """Fill `gain` with mean · |steady ray + complex Gaussian|², independently on each RB."""
     if scattered == 1.0:

@@ -14,7 +14,7 @@ from hsrcore.channel.path_loss import (
     path_loss_of,
 )
 from hsrcore.channel.shadowing import Bisection, bisect_to
-from hsrcore.jit import inline, kernel
+from hsrcore.jit import kernel, step
 from hsrcore.model import Model
 from hsrcore.units import lossless_gain_db
 
@@ -122,7 +122,7 @@ def losses_db(loss: PathLoss, ground_m: Floats) -> Floats:
     return result
 
 
-@inline
+@step
 def outdoor_loss_db(loss: PathLoss, ground_m: float) -> float:
     distance = math.sqrt(ground_m * ground_m + loss.rise_m * loss.rise_m)
     if ground_m < loss.break_m:

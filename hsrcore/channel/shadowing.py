@@ -12,7 +12,7 @@ import numpy as np
 
 from hsrcore.arrays import Floats, Ints, Records, records
 from hsrcore.channel.streams import Word, normal, word
-from hsrcore.jit import inline, kernel
+from hsrcore.jit import kernel, step
 
 # Anchors this many halving distances apart would have a correlation of 2e-10, which we take as none.
 _ANCHOR_HALVINGS = 32
@@ -73,7 +73,7 @@ def _bisect(positions_mm: Ints, anchor_mm: int, decay_per_mm: float, path: Ints,
     return nodes
 
 
-@inline
+@step
 def _weigh(bridge: Records, left_decay: float, right_decay: float) -> None:
     """The Gauss–Markov bridge between neighbours whose correlations with this point are e^−decay."""
     left_drop, right_drop = math.expm1(-left_decay), math.expm1(-right_decay)
@@ -84,7 +84,7 @@ def _weigh(bridge: Records, left_decay: float, right_decay: float) -> None:
     bridge.spread = math.sqrt(left_new * right_new / both_new)
 
 
-@inline
+@step
 def draw_field(tree: Bisection, key: Word, value: Floats) -> None:
     """One field with variance 1, at every node of `tree`."""
     for node in range(len(tree.node_mm)):

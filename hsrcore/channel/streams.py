@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from hsrcore.jit import bits_of, float_of, inline
+from hsrcore.jit import bits_of, float_of, step
 
 Word = np.uint64
 
@@ -24,7 +24,7 @@ _ATANH = tuple(2 / (2 * n + 1) for n in reversed(range(9)))
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(9)))
 
 
-@inline
+@step
 def word(key: Word, index: int) -> Word:
     mixed = key + _STRIDE * (Word(index) + Word(1))
     mixed = (mixed ^ (mixed >> Word(30))) * Word(0xBF58476D1CE4E5B9)
@@ -32,18 +32,18 @@ def word(key: Word, index: int) -> Word:
     return mixed ^ (mixed >> Word(31))
 
 
-@inline
+@step
 def stream(seed: int, kind: int, run: int) -> Word:
     return word(word(word(Word(0), seed), kind), run)
 
 
-@inline
+@step
 def uniform(bits: Word) -> float:
     """Uniform on (0, 1), from the top 40 bits."""
     return float_of(_ONE | np.int64(bits >> Word(24)) << 12 | 1 << 11) - 1.0
 
 
-@inline
+@step
 def exponential(bits: Word) -> float:
     """Exponential with mean 1: −ln u, with u split as m·2^e and ln m = 2·atanh((m − 1) / (m + 1))."""
     shifted = bits_of(uniform(bits)) - _ROOT_HALF
@@ -52,19 +52,19 @@ def exponential(bits: Word) -> float:
     return -(np.int32(shifted >> 52) * _LN2 + _odd_series(_ATANH, ratio))
 
 
-@inline
+@step
 def cosine(bits: Word) -> float:
     """The cosine of a uniform phase, from the 24 bits that `exponential` leaves."""
     return _odd_series(_SINE, math.pi * (uniform(bits << Word(40)) - 0.5 + 2.0**-25))
 
 
-@inline
+@step
 def normal(bits: Word) -> float:
     """Standard normal, by the Box–Muller transform."""
     return math.sqrt(2.0 * exponential(bits)) * cosine(bits)
 
 
-@inline
+@step
 def _odd_series(coefficients: tuple[float, ...], x: float) -> float:
     total = 0.0
     for index in range(len(coefficients)):
