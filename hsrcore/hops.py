@@ -1,13 +1,14 @@
 """From channels to served users: first the hop inside each wagon, then the hop from the sites."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from hsrcore.algorithms import Algorithm
 from hsrcore.allocation import solve
 from hsrcore.allocation.batch import Batch, Rules, rules_of
+from hsrcore.allocation.cooperative import pool_users
 from hsrcore.arrays import Floats, Ints, ints
 from hsrcore.channel.backhaul import Links
 from hsrcore.channel.cabin import draw_cabin_gains
@@ -16,6 +17,10 @@ from hsrcore.model import Model
 
 # The gains that one call to a solver takes: enough to hide the cost of the call, few enough to stay in cache.
 BATCH_GAINS = 2**17
+
+
+# The last of the results that a caller reads. Work for the later ones is skipped.
+Wanted = Literal["users", "power", "bound"]
 
 
 class Demand(NamedTuple):
@@ -55,10 +60,15 @@ def access_hop(
     return demand
 
 
-def backhaul_rules(model: Model) -> Rules:
+def backhaul_rules(model: Model, wanted: Wanted = "power") -> Rules:
     direct = model.link == "direct"
     rules = rules_of(model.radio, max_rbs=1 if direct else model.rbs_per_relay)
-    return rules._replace(whole=direct or model.shedding == "wagons")
+    return rules._replace(
+        whole=direct or model.shedding == "wagons",
+        frugal=wanted != "users",
+        bounded=wanted == "bound",
+        certify=wanted == "bound" and bool(model.certify),
+    )
 
 
 def receiver_users(model: Model, wagon_users: Ints) -> Ints:
@@ -78,9 +88,7 @@ def backhaul_hop(
     batch = Batch(links.gain, row_users, np.full(users.size, rate, float), links.start, links.stop, rules)
     solution = solve(batch, algorithm)
     if model.link == "cooperative":
-        from hsrcore.allocation.cooperative import pool_users
-
-        solution = pool_users(batch, links.scene, users.sum(1), algorithm, solution)
+        pool_users(batch, links.scene, users.sum(1), algorithm, solution)
     service = Service(
         np.zeros(users.shape, np.int64), np.zeros(len(users), np.int64), *np.zeros((3, len(users)))
     )

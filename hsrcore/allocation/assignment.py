@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hsrcore.arrays import Floats, Ints, Records, records
-from hsrcore.jit import index_mask, inline, ranked, step
+from hsrcore.jit import index_mask, ranked, step
 
 _LANES = 8  # rows are padded to whole vectors
 _PADDING = -1  # the holder of a column that is only there to fill a vector
@@ -89,7 +89,7 @@ def sharpen(work: Assignment, rows: int, columns: int, penalty: float) -> float:
         assign(work, rows, columns, penalty)
 
 
-@inline
+@step
 def total_cost(work: Assignment, columns: int) -> float:
     total = 0.0
     for column in range(columns):
@@ -97,7 +97,7 @@ def total_cost(work: Assignment, columns: int) -> float:
     return total
 
 
-@inline
+@step
 def bid(work: Assignment, index: int, columns: int) -> None:
     """Give a row whose costs have fallen the columns that it now wins."""
     row = work.row[index]
@@ -109,7 +109,7 @@ def bid(work: Assignment, index: int, columns: int) -> None:
             work.holder[column], work.value[column] = index, value
 
 
-@inline
+@step
 def withdraw(work: Assignment, index: int, rows: int) -> None:
     """Make a row want nothing."""
     row = work.row[index]
@@ -132,7 +132,7 @@ def balance(work: Assignment, rows: int, penalty: float) -> None:
             _augment(work, index, rows, penalty, mask)
 
 
-@inline
+@step
 def _augment(work: Assignment, source: int, pool: int, penalty: float, mask: int) -> None:
     """Dijkstra's search from a row that is short to the nearest with a surplus, and the moves back."""
     row = work.row
@@ -184,7 +184,7 @@ def _augment(work: Assignment, source: int, pool: int, penalty: float, mask: int
         work.reach[column] = math.inf
 
 
-@inline
+@step
 def _scan(work: Assignment, index: int, base: float, mask: int) -> int:
     """Visit a row, which hides its own columns from the search. Returns the nearest column left."""
     cost, holder, values, reaches = work.cost[index], work.holder, work.value, work.reach
@@ -198,7 +198,7 @@ def _scan(work: Assignment, index: int, base: float, mask: int) -> int:
     return nearest & mask
 
 
-@inline
+@step
 def _taker(work: Assignment, column: int, before: int) -> int:
     """The row from which the search reached `column`, among the first `before` that it visited."""
     taker, least = work.visited[0], math.inf

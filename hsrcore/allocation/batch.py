@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hsrcore.arrays import Floats, Ints
-from hsrcore.jit import inline
+from hsrcore.jit import step
 from hsrcore.model import Radio
 from hsrcore.units import watts
 
@@ -27,6 +27,7 @@ class Rules(NamedTuple):
     whole: bool = True  # whether a receiver is served in full or not at all
     bounded: bool = False  # whether the caller reads the lower bound
     certify: bool = False
+    frugal: bool = True  # whether the caller reads the power; if not, a search stops once all are served
 
 
 def rules_of(radio: Radio, max_rbs: float) -> Rules:
@@ -70,37 +71,45 @@ def blank_solution(batch: Batch) -> Solution:
     )
 
 
-@inline
+@step
 def nats_of(rules: Rules, rate: float) -> float:
     return rate / rules.bandwidth * math.log(2.0) / rules.efficiency
 
 
-@inline
+@step
 def cap_nats(rules: Rules) -> float:
     """The most that one RB carries."""
     return rules.max_bits_per_hz * math.log(2.0) / rules.efficiency
 
 
-@inline
+@step
 def snr_for(rules: Rules, nats: float) -> float:
     """The SNR at which one RB carries `nats`, infinite above the cap."""
     return math.expm1(nats) if nats <= cap_nats(rules) * (1.0 + ROUNDING) else math.inf
 
 
-@inline
+@step
 def rb_limit(rules: Rules, rbs: int) -> int:
     return int(min(rules.max_rbs, rbs))
 
 
-@inline
+@step
 def equal_share(rules: Rules, receivers: int, rbs: int) -> int:
     """The RBs of each receiver, in the algorithms that do not choose."""
     return max(1, rbs // receivers) if rules.max_rbs == math.inf else rb_limit(rules, rbs)
 
 
-@inline
+@step
 def users_carried(whole: bool, users: int, demand: float, carried: float) -> int:
     """How many of `users`, who each need `demand`, fit in `carried`."""
     if carried >= users * demand:
         return users
     return 0 if whole else int(carried / demand)
+
+
+@step
+def spent(solution: Solution, problem: int) -> float:
+    total = 0.0
+    for rb in range(solution.power.shape[1]):
+        total += solution.power[problem, rb]
+    return total

@@ -16,7 +16,7 @@ from hsrcore.allocation.batch import (
     users_carried,
 )
 from hsrcore.arrays import Floats, Ints, Records, records
-from hsrcore.jit import index_mask, inline, kernel, ranked
+from hsrcore.jit import index_mask, kernel, ranked, step
 
 _FULL = -1  # the rank of a receiver that takes no more
 
@@ -61,7 +61,7 @@ def _iterative(batch: Batch, receiver: Records, solution: Solution) -> None:
             )
 
 
-@inline
+@step
 def _best_free(gain: Floats, owner: Ints, mask: int) -> int:
     best = _FULL
     for rb in range(len(gain)):

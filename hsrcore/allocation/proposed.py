@@ -3,8 +3,8 @@
 import math
 
 from hsrcore.allocation.assignment import Assignment, assign, new_assignment, sharpen
-from hsrcore.allocation.batch import FREE, Batch, Solution, blank_solution
-from hsrcore.allocation.slots import Slots, first_round, must_shed, new_slots, settle, shed, spent
+from hsrcore.allocation.batch import FREE, Batch, Solution, blank_solution, spent
+from hsrcore.allocation.slots import Slots, first_round, must_shed, new_slots, settle, shed
 from hsrcore.jit import kernel, step
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hsrcore.allocation.assignment import Assignment, assign, balance, bid, new_assignment, sharpen, withdraw
-from hsrcore.allocation.batch import FREE, Batch, Solution, equal_share, nats_of, snr_for
+from hsrcore.allocation.batch import FREE, Batch, Solution, equal_share, nats_of, snr_for, spent
 from hsrcore.arrays import Records, records
-from hsrcore.jit import inline, step
+from hsrcore.jit import step
 
 
 class Slots(NamedTuple):
@@ -64,7 +64,7 @@ def shed(batch: Batch, problem: int, work: Slots, penalty: float, solution: Solu
     return _take_assignment(batch, problem, work, full_penalty, solution)
 
 
-@inline
+@step
 def must_shed(batch: Batch, problem: int, work: Slots) -> bool:
     missing = 0
     for index in range(batch.stop[problem] - batch.start[problem]):
@@ -85,15 +85,7 @@ def settle(batch: Batch, problem: int, work: Slots, solution: Solution) -> None:
     solution.total[problem] = spent(solution, problem)
 
 
-@inline
-def spent(solution: Solution, problem: int) -> float:
-    total = 0.0
-    for rb in range(solution.power.shape[1]):
-        total += solution.power[problem, rb]
-    return total
-
-
-@inline
+@step
 def _price_slots(batch: Batch, first: int, index: int, users: int, slots: int, work: Slots) -> None:
     """Equation (25): the power of a slot on each RB, where that is within the RB's share of the budget."""
     gain, cost = batch.gain[first + index], work.assignment.cost[index]
