@@ -10,7 +10,7 @@ from hsrcore.arrays import Floats, Ints
 from hsrcore.channel.backhaul import Links, attach_to_best, draw_links, measure
 from hsrcore.channel.cabin import draw_seats
 from hsrcore.channel.geometry import Layout, sight_from
-from hsrcore.hops import BATCH_GAINS, backhaul_hop, backhaul_rules, chunks, receiver_users
+from hsrcore.hops import BATCH_GAINS, Wanted, backhaul_hop, backhaul_rules, chunks, receiver_users
 
 # The work for a position is shared by all runs, and the work for a run by all positions.
 _POSITIONS_AT_ONCE = 32
@@ -32,12 +32,12 @@ def simulate(
     wagon_users: Ints,
     seed: int,
     runs: Ints,
+    wanted: Wanted,
     keys_m: Floats | None = None,
-    bounded: bool = False,
 ) -> Outcome:
     """`wagon_users` is (rates, algorithms, runs, wagons). All rates and algorithms share the draws."""
     model = layout.model
-    rules = backhaul_rules(model)._replace(bounded=bounded, certify=bounded and bool(model.certify))
+    rules = backhaul_rules(model, wanted)
     outcome = Outcome(*np.empty((3, len(rates), len(rears_m), len(algorithms), len(runs))))
     for places, part, links in draws(layout, rears_m, seed, runs, keys_m):
         positions = places.stop - places.start

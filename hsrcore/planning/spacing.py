@@ -10,7 +10,7 @@ from hsrcore.arrays import Floats, Ints, Records, floats, ints, records
 from hsrcore.channel.geometry import Layout, outdoor_loss_db
 from hsrcore.channel.path_loss import PathLoss, path_loss_of
 from hsrcore.hops import backhaul_rules
-from hsrcore.jit import inline, kernel, step
+from hsrcore.jit import kernel, step
 from hsrcore.model import Model
 from hsrcore.units import from_db, lossless_gain_db
 
@@ -179,7 +179,7 @@ def _busiest(flat: _Flat, wagons: int, rate: float, train: Records) -> float:
     return power
 
 
-@inline
+@step
 def _peak(rules: Rules, nats: float, train: Records) -> float:
     peak = total = snr = 0.0
     load = -1.0

@@ -19,7 +19,7 @@ def compute(block: Block) -> dict[str, Floats]:
     for index, wagons in enumerate(wagons_of(block)):
         users = access.users[..., :wagons]
         outcome = simulate(
-            Layout(model, wagons), rears_m, rates, block.algorithms, users, block.seed, runs, bounded=True
+            Layout(model, wagons), rears_m, rates, block.algorithms, users, block.seed, runs, "bound"
         )
         results["served"][index], results["P_BS"][index], results["P_bound"][index] = outcome
         if model.link != "direct":

@@ -22,7 +22,9 @@ def compute(block: Block) -> dict[str, Floats]:
     for w, r, t in np.argwhere(np.isfinite(spacings)):
         layout = Layout(model, trains[w], model.line.sites, spacings[w, r, t])
         users = access.users[r : r + 1, ..., : layout.wagons]
-        outcome = simulate(layout, rears_m, rates[r : r + 1], block.algorithms, users, block.seed, runs)
+        outcome = simulate(
+            layout, rears_m, rates[r : r + 1], block.algorithms, users, block.seed, runs, "power"
+        )
         outage[w, r, t] = (layout.users - outcome.served[0]) / layout.users
         power[w, r, t] = outcome.power[0]
         if model.link != "direct":
