@@ -70,7 +70,7 @@ def _finish(
 
     def way_on() -> str:
         # Until the store records this request, `hsr resume` knows nothing of it.
-        return f"run {command('resume', given)}" if recorded else "run the same command again"
+        return "repeat the command" + (f", or run {command('resume', given)}" if recorded else ".")
 
     with (
         stopping_on_signals(lambda: f"Stopped. Finished blocks are stored. To go on, {way_on()}"),

@@ -1,10 +1,12 @@
 """Turns Ctrl-C and SIGTERM into one exception, so that everything is closed on the way out."""
 
+import _thread
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from pipeline.errors import Interrupted
 
@@ -22,13 +24,14 @@ _state = _State()
 
 @contextmanager
 def stopping_on_signals(message: Callable[[], str]) -> Iterator[None]:
-    _state.message = message
-    is_main = threading.current_thread() is threading.main_thread()
-    previous = {
-        number: signal.signal(number, _handle) for number in (signal.SIGINT, signal.SIGTERM) if is_main
-    }
-    try:
+    if threading.current_thread() is not threading.main_thread():
         yield
+        return
+    _state.message = message
+    previous = {number: signal.signal(number, _handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        with _repeating_if_swallowed():
+            yield
         check()
     except Exception:
         check()  # compiled code wraps the exception in one of its own
@@ -63,3 +66,25 @@ def _handle(number: int, _frame: object) -> None:
     # An impatient second Ctrl-C must not cut the cleaning short.
     if _state.at_once and not isinstance(sys.exception(), Interrupted):
         check()
+
+
+@contextmanager
+def _repeating_if_swallowed() -> Iterator[None]:
+    """During compilation a signal often lands in a callback, where Python can only print the exception."""
+    usual = sys.unraisablehook
+    timers: list[threading.Timer] = []
+
+    def hook(unraisable: Any) -> None:
+        if isinstance(unraisable.exc_value, Interrupted):
+            timers.append(threading.Timer(0.02, _thread.interrupt_main))
+            timers[-1].start()
+        else:
+            usual(unraisable)
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
+        for timer in timers:
+            timer.cancel()

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from hsrcore.algorithms import ALGORITHMS
-
 from hsrcore.version import RESULTS_VERSION
 from pipeline.run.compute import Solvers, compute, engine_digest, warm_up
 from pipeline.run.plan import Plan

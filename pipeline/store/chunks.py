@@ -32,6 +32,15 @@ def encoding(dtype: np.dtype[Any]) -> dict[str, Any]:
     }
 
 
+def verified(content: Any) -> Any:
+    """A chunk file's content without its checksum, or None if that is wrong."""
+    try:
+        packed = _CHECKSUM.decode(content)
+    except (ValueError, RuntimeError):
+        return None
+    return packed if len(packed) else None  # four zero bytes are a valid checksum of nothing
+
+
 def replace_file(path: Path, content: Any, durable: bool = False) -> None:
     """Write a file so that a reader, or a kill, meets either the old content or the new.
 
@@ -126,8 +135,6 @@ class ChunkedArray:
 
     def _verified(self, chunk: Point) -> Any:
         try:
-            packed = _CHECKSUM.decode(self.file(chunk).read_bytes())
-        except (FileNotFoundError, ValueError, RuntimeError):  # missing, too short, or a wrong checksum
+            return verified(self.file(chunk).read_bytes())
+        except FileNotFoundError:
             return None
-        # Four zero bytes are a valid checksum of nothing.
-        return packed if len(packed) else None

@@ -18,10 +18,14 @@ def open_store(path: str | os.PathLike[str]) -> "xarray.Dataset":
     """Open a store, finished or not. Values are read when they are used."""
     import xarray  # here, so that workers and `hsr status` never load it
 
+    from pipeline.store.reader import CheckedFolder
+
     folder, _ = read_root(local_path(path))
     try:
         # Dask arrays would be read by the user's own cluster, which may not see this disk.
-        return xarray.open_zarr(folder, chunks=None, consolidated=True, decode_timedelta=False)
+        return xarray.open_zarr(
+            CheckedFolder(folder, read_only=True), chunks=None, consolidated=True, decode_timedelta=False
+        )
     except (OSError, ValueError, RuntimeError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged ({error}). `hsr resume` mends damaged chunks.") from None
 

@@ -31,9 +31,9 @@ def local_path(path: str | os.PathLike[str]) -> Path:
 
 def locate(path: Path) -> Path | None:
     """The folder that holds the store's data, even halfway through a swap. None if the place is free."""
-    if not path.exists():
-        return _beside(path, "old") if _beside(path, "old").exists() else None
-    return None if path.is_dir() and not any(path.iterdir()) else path
+    folder = path if path.exists() else _beside(path, "old")
+    is_free = not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
+    return None if is_free else folder
 
 
 def read_root(path: Path) -> tuple[Path, dict[str, Any]]:

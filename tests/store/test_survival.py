@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.errors import Interrupted
+from pipeline.errors import InputError, Interrupted
 from pipeline.run import status
 from pipeline.store import chunks, open_store
 from tests.run.support import assert_same_bits, files, plain, resume_here, run_here
@@ -41,6 +41,15 @@ def test_a_damaged_chunk_is_found_and_recomputed(array, recomputed, how):
     assert files("s.zarr") == whole
 
 
+def test_reading_a_damaged_chunk_says_what_to_do():
+    run_here("s.zarr")
+    damage(Path("s.zarr/P_BS/c.0.0.0.0.2"), "empty")
+    ds = open_store("s.zarr")
+    assert ds.served.notnull().all()
+    with pytest.raises(InputError, match=r"P_BS/c\S+ of .* is damaged. `hsr resume`"):
+        ds.P_BS.load()
+
+
 def test_damage_is_not_copied_into_an_extension():
     run_here("s.zarr")
     damage(Path("s.zarr/P_BS/c.0.0.0.0.2"), "truncated")
@@ -49,10 +58,11 @@ def test_damage_is_not_copied_into_an_extension():
     assert files("s.zarr") == files("fresh.zarr")
 
 
-@pytest.mark.parametrize("extending", [False, True])
+@pytest.mark.parametrize("extending", [False, True], ids=["in an empty folder", "extending"])
 def test_a_kill_before_any_rename_or_removal_leaves_a_store_that_finishes(extending, monkeypatch):
     """A copy of the folder, taken just before a step, is what a kill at that moment would leave."""
     settings = {"L": 2, "algorithm": "proposed", "runs": 2, "R_th": 0.02}
+    Path("live/s.zarr").mkdir(parents=True)
     before = run_here("live/s.zarr", **settings | {"d_0": "0,2000"}).computed if extending else 0
     moments = []
 

@@ -1,0 +1,33 @@
+import ctypes
+import signal
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from pipeline.errors import Interrupted
+from pipeline.run.signals import interruptible, stopping_on_signals
+from tests.run.support import run_here, wait_until
+
+
+def test_a_signal_that_lands_in_a_callback_from_c_still_stops_the_run(capfd):
+    callback = ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGTERM))
+    with pytest.raises(Interrupted) as stop, stopping_on_signals(str):
+        callback()
+        wait_until(lambda: False)
+    assert stop.value.exit_status == 143
+    assert not isinstance(stop.value.__context__, AssertionError)
+    assert not capfd.readouterr().err
+
+
+def test_a_signal_can_be_held_back_and_the_former_handlers_return():
+    before, reached = signal.getsignal(signal.SIGINT), []
+    with pytest.raises(Interrupted), stopping_on_signals(str), interruptible(False):
+        signal.raise_signal(signal.SIGINT)
+        reached.append("the end")
+    assert reached
+    assert signal.getsignal(signal.SIGINT) is before
+
+
+def test_a_sweep_runs_in_any_thread(workplace):
+    with ThreadPoolExecutor() as pool:
+        assert pool.submit(run_here, "s.zarr").result().computed == 120
