@@ -104,8 +104,8 @@ def estimate(mean: float, low: float, high: float) -> tuple[str, str, str]:
     if not (math.isfinite(width) and width > 1e-6 * abs(mean)):
         return number(mean), number(low), number(high)
     decimals = max(0, 1 - math.floor(math.log10(width)))
-    if low >= 0 and 0 < mean < width < 1:  # keep two digits of a rare event, however wide its interval
-        decimals = min(decimals + 3, max(decimals, 1 - math.floor(math.log10(abs(mean)))))
+    if (nearer := min(mean - low, high - mean)) > 0:  # a lopsided interval needs a digit of its short side
+        decimals = min(decimals + 3, max(decimals, -math.floor(math.log10(nearer))))
     return number(mean, decimals), number(low, decimals), number(high, decimals)
 
 
@@ -122,3 +122,13 @@ def result_text(point: xr.Dataset, name: str) -> str:
         return number(value)
     mean, low, high = estimate(value, float(point[f"{name}_low"]), float(point[f"{name}_high"]))
     return mean if low == high else f"{mean} [{low}, {high}]"
+
+
+def basis(runs: xr.DataArray) -> str:
+    """A sentence on how many runs a summary's means rest on."""
+    counts = runs.values[runs.values > 0]
+    if not counts.size:
+        return ""
+    fewest, most = counts.min(), counts.max()
+    span = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+    return "One run." if most == 1 else f"Means of {span} runs, with 95% intervals."

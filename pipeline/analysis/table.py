@@ -58,12 +58,9 @@ def tabulate(ds: xr.Dataset, known: Progress, most_rows: int) -> Table:
     notes += [f"At {', '.join(constant)}."] if constant else []
     results = _results(summary)
     if "runs" in summary:
-        fewest, runs = int(summary["runs"].min()), int(summary["runs"].max())
-        if fewest == runs:
+        notes.append(labels.basis(summary["runs"]))
+        if summary["runs"].min() == summary["runs"].max() > 0:
             results.remove("runs")
-            notes.append(f"Means of {runs:,} run{'s' * (runs != 1)}, with [95% intervals].")
-        else:
-            notes.append("Means of the finished runs, with [95% intervals].")
     points = [
         summary.isel(dict(zip(sizes, index, strict=True)))
         for index in itertools.product(*(range(summary.sizes[dim]) for dim in sizes))

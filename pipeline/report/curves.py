@@ -80,7 +80,7 @@ def draw(columns: Sequence[Column], names: Sequence[str]) -> Figure:
                 guides |= _draw_guides(panel, x, curve, name)
                 legend |= {curve.label: curve.pen.sample()} if curve.label else {}
             if not any(np.isfinite(curve.data[name]).any() for curve in column.curves):
-                panel.text(0.5, 0.5, "no result", ha="center", color="grey", transform=panel.transAxes)
+                _say_why_empty(panel, column)
         _scale_results(row, results, name, logarithmic)
     for top, bottom, column in zip(panels[0], panels[-1], columns, strict=True):
         top.set_title("\n".join(textwrap.fill(line, width) for line in column.title.splitlines()))
@@ -88,6 +88,26 @@ def draw(columns: Sequence[Column], names: Sequence[str]) -> Figure:
     add_legend(figure, legend | guides)
     figure.align_ylabels()
     return figure
+
+
+def _say_why_empty(panel: Axes, column: Column) -> None:
+    reasons = {
+        labels.result_text(curve.data.isel({column.x: index}), "reason")
+        for curve in column.curves
+        if "reason" in curve.data
+        for index in range(curve.data.sizes[column.x])
+    }
+    text = "\n".join(["no result", *sorted(reasons - {labels.MISSING, "met"})])
+    panel.text(
+        0.5,
+        0.5,
+        text,
+        ha="center",
+        va="center",
+        color=INK,
+        backgroundcolor="white",
+        transform=panel.transAxes,
+    )
 
 
 def _share_a_scale(results: Sequence[xr.Dataset], name: str) -> bool:
@@ -185,8 +205,11 @@ def _scale_results(row: Sequence[Axes], results: Sequence[xr.Dataset], name: str
     for panel in row:
         low, high = panel.get_ylim()
         # Rounding noise is no result: keep it from filling the panel.
-        if high - low < (least := 1e-3 * max(abs(low), abs(high), 1e-6)):
-            panel.set_ylim(low - 10 * least, high + 10 * least)
+        size = max(abs(low), abs(high))
+        if size < 1e-10:
+            panel.set_ylim(-1, 1)
+        elif high - low < 1e-4 * size:
+            panel.set_ylim(low - size / 100, high + size / 100)
 
 
 def _scale_settings(panel: Axes, coordinate: xr.DataArray, width: int) -> None:
@@ -220,10 +243,10 @@ def _label_decades(axis: Axis, span: float) -> None:
 
     def text(value: float, _: int) -> str:
         exponent = math.floor(math.log10(value) + 1e-9)
-        if -2 <= exponent <= 4:
+        if -3 <= exponent <= 4:
             return f"{value:g}"
         return f"{value / 10**exponent:g}×10{str(exponent).translate(SUPERSCRIPT)}".removeprefix("1×")
 
-    axis.set_major_locator(LogLocator(subs=(1,) if span >= 50 else (1, 2, 5)))
+    axis.set_major_locator(LogLocator(subs=(1,) if span >= 150 else (1, 2, 5)))
     axis.set_major_formatter(FuncFormatter(text))
     axis.set_minor_formatter(NullFormatter())

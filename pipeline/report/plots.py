@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import xarray as xr
 
 from pipeline.analysis import blocks, labels, summarize
@@ -86,7 +85,7 @@ def plots_of(ds: xr.Dataset, known: Progress) -> Iterator[Plot]:
             f"Paired differences from {baseline}",
             (*service_and_cost(ds), LIKE_FOR_LIKE),
             "Both algorithms see the same channels, and only runs that both finished count. Power is the "
-            "ratio of the means. The last row takes only the runs in which both serve equally, where there "
+            "ratio of the means. Equal service takes only the runs in which both serve equally, where there "
             f"are at least {FEWEST_ALIKE}.",
         )
         yield _plot(topic, ds, shown, view, pens, lambda part: _differences(part, baseline))
@@ -148,9 +147,11 @@ def _plot(
         for dim in (view.x, view.hue, *view.columns)
         if dim is not None and shown.sizes[dim] < ds.sizes[dim]
     ]
-    if f"{topic.results[0]}_low" in summary:
-        caption.append(_basis(summary["runs"]))
-    return Plot(topic.name, topic.title, " ".join(filter(None, caption)), draw(columns, topic.results))
+    if f"{topic.results[0]}_low" in summary and "runs" in summary:
+        caption.append(labels.basis(summary["runs"]))
+    first, *further = topic.results
+    figure = draw(columns, [first, *(name for name in further if summary[name].notnull().any())])
+    return Plot(topic.name, topic.title, " ".join(filter(None, caption)), figure)
 
 
 def _one_at_a_time(
@@ -172,7 +173,7 @@ def _one_at_a_time(
         columns.append(
             Column("", dim, curves_by(at_worst_position(summary) if worst else summary, hue, pens))
         )
-    caption = "Each column changes one setting. The others stay at " + _assignments(centre, list(fixed)) + "."
+    caption = f"Starting from {_assignments(centre, list(fixed))}, each column changes one setting."
     caption += " The train is at its worst position." if worst else ""
     for number, start in enumerate(range(0, len(columns), MOST_COLUMNS), 1):
         figure = draw(columns[start : start + MOST_COLUMNS], topic.results)
@@ -211,12 +212,3 @@ def _assignments(ds: xr.Dataset, dims: Sequence[Hashable]) -> str:
 
 def _held_at(summary: xr.Dataset, dims: Sequence[Hashable]) -> str:
     return f"At {_assignments(summary, dims)}." if dims else ""
-
-
-def _basis(runs: xr.DataArray) -> str:
-    counts = runs.values[runs.values > 0]
-    if not counts.size:
-        return ""
-    fewest, most = np.min(counts), np.max(counts)
-    number = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
-    return "One run, so no intervals." if most == 1 else f"Means of {number} runs, with 95% intervals."

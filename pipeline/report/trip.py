@@ -12,12 +12,13 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from hsrcore.algorithms import ALGORITHMS
+from hsrcore.planning.trip import Trace
 from pipeline.analysis import blocks, labels
 from pipeline.analysis.progress import Progress, thin
 from pipeline.report.page import Plot
 from pipeline.report.style import ALERT, INK, Pen, add_legend
 from pipeline.store import sweep_of
-from pipeline.studies.trip import Trace, trace
+from pipeline.studies.trip import trace
 from pipeline.sweep import block_at, dimension_name
 
 MOST_CELLS, MOST_STEPS = 4, 20_000

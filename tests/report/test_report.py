@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import sys
@@ -7,11 +8,13 @@ import numpy as np
 import pytest
 from matplotlib.text import Text
 
+from pipeline.analysis import export_csv, summary_table
 from pipeline.analysis.progress import progress
 from pipeline.errors import InputError
 from pipeline.report import write_report
 from pipeline.report.plots import plots_of
 from pipeline.report.style import algorithm_pens, house_style
+from pipeline.report.trip import trip_plot
 from pipeline.store import open_store
 from tests.analysis.stores import make_store, rename_algorithms, set_status
 from tests.report.browser import opened
@@ -168,3 +171,35 @@ def test_other_files_are_left_alone(store, tmp_path):
             write_report(store, out)
     assert sorted(tmp_path.rglob("*")) == before
     assert (tmp_path / "report.html").read_text() == "mine"
+
+
+def test_reliability_shows_the_spacing_against_the_target_and_why_there_is_none(tmp_path):
+    store = make_store(
+        tmp_path / "r.zarr", "study=reliability L=2 R_th=0.128,3 target_outage=0.05,0.1 runs=200"
+    )
+    ds = open_store(store)
+    figure = plots(store)["spacing"].figure
+    np.testing.assert_array_equal(figure.axes[0].lines[0].get_xydata(), np.c_[[0.05, 0.1], ds.d_BS[0, 0]])
+
+    word = ds.reason.flag_meanings.split()[int(ds.reason[0, 1, 0, 0])]
+    assert "no result " + word.replace("_", " ") in texts(figure)
+    assert word.replace("_", " ") in summary_table(ds)
+    assert word.replace("_", " ") in write_report(store).read_text(encoding="utf-8")
+    assert f",{word}," in export_csv(store, tmp_path / "r.csv").read_text()
+
+
+def test_the_trip_drawn_is_the_one_stored_and_never_a_users_algorithm(tmp_path):
+    store = make_store(tmp_path / "trip.zarr", "study=trip L=3 tau=0.5,1 handover.hysteresis_db=1,3 runs=2")
+    ds = open_store(store)
+    (plot,) = trip_plot(ds, progress(ds))
+    shown = {
+        name: float(value)
+        for name, value in re.findall(r"(tau|handover_hysteresis_db) = ([\d.]+)", plot.caption)
+    }
+    handovers = len(plot.figure.axes[1].collections[0].get_segments())
+    assert handovers == pytest.approx(3 * ds.handovers.sel(shown).isel(run=0).item())
+    assert (write_report(store).parent / "trip.pdf").exists()
+
+    rename_algorithms(store, ["mine.solve"])
+    ds = open_store(store)
+    assert not list(trip_plot(ds, progress(ds)))

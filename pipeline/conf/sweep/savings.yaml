@@ -4,4 +4,4 @@ L: 10
 R_th: 0.4
 d_0: range(0, 3001, 100)
 algorithm: [proposed, optimal]
-runs: 1000
+runs: 500

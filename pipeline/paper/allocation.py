@@ -1,0 +1,240 @@
+"""Figs. 3 to 6 and Table II: resource allocation."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import xarray as xr
+
+from pipeline.analysis import summarize
+from pipeline.analysis.paired import LIKE_FOR_LIKE, compare
+from pipeline.paper import stated
+from pipeline.paper.claim import Check, Claim, between, exactly, scaled, text
+
+SHEDDING = ("users", "wagons")
+USERS_APART = stated.SHARE_OF_USERS * stated.USERS
+COUNTS_AGREE = f"The mean is within {USERS_APART:g} users of the paper's count."
+SHEDDING_CAUSE = (
+    "The paper describes two ways to shed load when the budget is short, one user at a time and whole "
+    "wagons, and does not say how many RBs a relay gets. These counts depend strongly on both."
+)
+
+
+def fig3(ds: xr.Dataset) -> Iterator[Claim]:
+    rate, users = stated.FIG3_ALL_SERVED_UP_TO, stated.USERS_PER_WAGON
+    point = summarize(ds.sel(R_th=rate)).squeeze()
+    per_wagon = scaled(point, "served_access", 1 / point["L"].item())
+    least = users * (1 - stated.SHARE_OF_USERS)
+    yield Claim(
+        "Fig. 3",
+        f"Every algorithm serves all {users} users of a wagon at up to {rate:g} Mbit/s.",
+        f"At {rate:g} Mbit/s the mean is at least {least:g} users.",
+        [
+            Check(name, str(users), text(one, "served_access"), between(one, "served_access", least))
+            for name, one in _by_algorithm(per_wagon)
+        ],
+        "With as many users as RBs, the iterative algorithm leaves its last users whichever RBs remain, at a "
+        "fixed power. Some of those are in a fade.",
+    )
+    uniform = point.sel(algorithm="iterative")
+    yield Claim(
+        "Fig. 3",
+        "Inside the wagon, the proposed and Hungarian algorithms use less power than the iterative one.",
+        f"At {rate:g} Mbit/s their relay power is below its {text(uniform, 'P_MR_dbm', 'dBm')}.",
+        [
+            Check(
+                name,
+                "less",
+                text(one, "P_MR_dbm", "dBm"),
+                between(one, "P_MR", most=float(uniform["P_MR_low"])),
+            )
+            for name, one in _by_algorithm(point.drop_sel(algorithm="iterative"))
+        ],
+    )
+
+
+def fig4(ds: xr.Dataset) -> Iterator[Claim]:
+    far = summarize(ds.sel(d_0=stated.FIG4_FAR_M)).squeeze()
+    yield Claim(
+        "Fig. 4",
+        f"At {stated.FIG4_FAR_M} m the algorithms serve the users stated.",
+        COUNTS_AGREE,
+        [
+            _count(name, far.sel(algorithm=name, shedding=rule), users)
+            for rule in SHEDDING
+            for name, users in stated.FIG4_SERVED.items()
+        ],
+        SHEDDING_CAUSE,
+    )
+
+    def lead(over: str, d_0: float) -> xr.Dataset:
+        return compare(ds.sel(shedding="users", d_0=d_0), over).sel(algorithm="proposed")
+
+    hungarian, iterative = (lead(name, stated.FIG4_FAR_M) for name in ("hungarian", "iterative"))
+    yield Claim(
+        "Fig. 4",
+        "Far from the site, the proposed algorithm serves the most users. It spends more power than the "
+        "Hungarian one, and less than the iterative one.",
+        f"At {stated.FIG4_FAR_M} m, each paired difference has that sign.",
+        [
+            Check(
+                "users, against hungarian", "more", text(hungarian, "served"), between(hungarian, "served", 0)
+            ),
+            Check(
+                "users, against iterative", "more", text(iterative, "served"), between(iterative, "served", 0)
+            ),
+            Check(
+                "power, against hungarian",
+                "more",
+                text(hungarian, "P_BS", "dB"),
+                between(hungarian, "P_BS", 0),
+            ),
+            Check(
+                "power, against iterative",
+                "less",
+                text(iterative, "P_BS", "dB"),
+                between(iterative, "P_BS", most=0),
+            ),
+        ],
+    )
+    near = lead("hungarian", stated.FIG4_NEAR_M)
+    yield Claim(
+        "Fig. 4",
+        "Near the site, the proposed and Hungarian algorithms spend the same power.",
+        f"Their mean powers are within {stated.SAME_POWER_DB:g} dB.",
+        [_same_power(f"{stated.FIG4_NEAR_M} m", near, "P_BS")],
+        "A mean in watts is ruled by the rare deep shadow, where only the proposed algorithm spends more.",
+    )
+
+
+def fig5(relays: xr.Dataset, direct: xr.Dataset) -> Iterator[Claim]:
+    summary, through_the_wall = summarize(relays).squeeze("L"), summarize(direct).squeeze("L")
+    enough = stated.USERS - USERS_APART
+    checks = []
+    for rule in SHEDDING:
+        for name, rate in stated.FIG5_ALL_SERVED_UP_TO.items():
+            served = summary["served"].sel(shedding=rule, algorithm=name, d_0=stated.FIG5_NEAR_M)
+            ours = served["R_th"].values[served.values >= enough].max(initial=0)
+            case = f"{name}, shedding={rule}"
+            checks.append(
+                Check(case, f"{rate:g} Mbit/s", f"{ours:g} Mbit/s", exactly(ours == rate), rule == "users")
+            )
+    yield Claim(
+        "Fig. 5",
+        f"At {stated.FIG5_NEAR_M} m, each algorithm serves everyone up to the rate stated.",
+        f"It is the highest rate, in steps of 0.1 Mbit/s, with a mean of at least {enough:g} users.",
+        checks,
+        SHEDDING_CAUSE,
+    )
+    yield Claim(
+        "Fig. 5",
+        "At higher rates the algorithms serve the users stated.",
+        COUNTS_AGREE,
+        [
+            _count(
+                f"{name}, {rate:g} Mbit/s, {d_0} m",
+                summary.sel(algorithm=name, R_th=rate, d_0=d_0, shedding=rule),
+                users,
+            )
+            for rule in SHEDDING
+            for (name, rate, d_0), users in stated.FIG5_SERVED.items()
+        ],
+        SHEDDING_CAUSE,
+    )
+    least_lead = float((summary["served"].sel(shedding="users") - through_the_wall["served"]).min())
+    most = float(direct["served"].max())
+    yield Claim(
+        "Fig. 5",
+        "Relays serve more users than direct transmission, which serves at most "
+        f"{stated.FIG5_DIRECT_AT_MOST}.",
+        "The relays' mean is higher for every rate, position and algorithm, and no direct run passes the "
+        "limit.",
+        [
+            Check(
+                "smallest lead of the relays", "above 0", f"{least_lead:.1f} users", exactly(least_lead > 0)
+            ),
+            Check(
+                "most served directly",
+                str(stated.FIG5_DIRECT_AT_MOST),
+                f"{most:.0f}",
+                exactly(most <= stated.FIG5_DIRECT_AT_MOST),
+            ),
+        ],
+    )
+
+
+def fig6(ds: xr.Dataset) -> Iterator[Claim]:
+    checks = []
+    for limit in ds["rbs_per_relay"].values[::-1]:
+        for name in ("dual", "optimal"):
+            excess = compare(ds.sel(rbs_per_relay=limit), name).sel(algorithm="proposed")
+            case = f"above {name} with " + (
+                "free RB counts" if np.isinf(limit) else f"{limit:g} RBs for each relay"
+            )
+            checks.append(_same_power(case, excess, LIKE_FOR_LIKE, counts=bool(np.isinf(limit))))
+    yield Claim(
+        "Fig. 6",
+        "The proposed algorithm spends almost the same power as the optimum.",
+        f"Over the whole figure, in the runs where both serve as many users, the mean powers are within "
+        f"{stated.SAME_POWER_DB:g} dB.",
+        checks,
+        "The proposed algorithm gives every relay the same number of RBs. An optimum that may choose gives "
+        "more to the relays in a shadow. The paper's optimum seems to have kept the counts equal.",
+    )
+    power = summarize(ds.sel(algorithm="proposed", rbs_per_relay=np.inf))["P_BS"].squeeze()
+    thirds = power.isel(d_0=[0, power.sizes["d_0"] // 2, -1])
+    trends = {"with the rate": power.mean("d_0"), "at the start, middle and end": thirds.mean("R_th")}
+    yield Claim(
+        "Fig. 6",
+        "Power rises with the rate and with the distance.",
+        "The proposed algorithm's power, averaged over the other setting, rises at every step.",
+        [
+            Check(
+                case,
+                "rises",
+                ", ".join(f"{w:.3g}" for w in watts.values) + " W",
+                exactly(all(np.diff(watts) > 0)),
+            )
+            for case, watts in trends.items()
+        ],
+    )
+
+
+def table2(seconds: Mapping[int, Mapping[str, float]]) -> Iterator[Claim]:
+    def times(both: Mapping[str, float]) -> str:
+        dual, proposed = both["dual"], both["proposed"]
+        return f"{1e3 * dual:.4g} ms / {1e3 * proposed:.3g} ms = {dual / proposed:.0f}"
+
+    yield Claim(
+        "Table II",
+        "The proposed algorithm takes considerably less time than the dual decomposition.",
+        f"One backhaul allocation by dual takes at least {stated.CONSIDERABLY_FASTER:g} times as long, "
+        "timed on this computer. The table's operation counts are not checked.",
+        [
+            Check(
+                f"dual / proposed, L = {wagons}",
+                times(paper),
+                times(ours := seconds[wagons]),
+                exactly(ours["dual"] >= stated.CONSIDERABLY_FASTER * ours["proposed"]),
+            )
+            for wagons, paper in stated.TABLE2_SECONDS.items()
+        ],
+        "The time of the dual decomposition depends on its step sizes and stopping rule, which the paper "
+        "omits.",
+    )
+
+
+def _by_algorithm(summary: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
+    return [
+        (name, summary.sel(algorithm=name)) for name in stated.FIG4_SERVED if name in summary["algorithm"]
+    ]
+
+
+def _count(case: str, point: xr.Dataset, users: int) -> Check:
+    rule = point["shedding"].item()
+    verdict = between(point, "served", users - USERS_APART, users + USERS_APART)
+    return Check(f"{case}, shedding={rule}", str(users), text(point, "served"), verdict, rule == "users")
+
+
+def _same_power(case: str, pair: xr.Dataset, name: str, counts: bool = True) -> Check:
+    verdict = between(pair, name, -stated.SAME_POWER_DB, stated.SAME_POWER_DB)
+    return Check(case, "about 0 dB", text(pair, name, "dB"), verdict, counts)

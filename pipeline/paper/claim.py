@@ -1,0 +1,64 @@
+"""A claim of the paper, the checks that test it, and the verdict that follows from them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import xarray as xr
+
+from pipeline.analysis import labels
+
+Verdict = Literal["holds", "partly", "fails", "undecided"]
+WORDS: dict[Verdict, str] = {
+    "holds": "holds",
+    "partly": "holds in part",
+    "fails": "does not hold",
+    "undecided": "too close to call",
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    case: str
+    paper: str
+    ours: str
+    verdict: Verdict
+    counts: bool = True  # false for another reading of the paper, shown as evidence for the cause
+
+
+@dataclass(frozen=True)
+class Claim:
+    source: str
+    statement: str
+    criterion: str
+    checks: Sequence[Check]
+    cause: str = ""  # the likely one, shown only if a check fails
+
+    @property
+    def verdict(self) -> Verdict:
+        found = {check.verdict for check in self.checks if check.counts}
+        if "fails" in found:
+            return "partly" if "holds" in found else "fails"
+        return "undecided" if "undecided" in found else "holds"
+
+
+def exactly(condition: object) -> Verdict:
+    return "holds" if condition else "fails"
+
+
+def between(point: xr.Dataset, name: str, least: float = -math.inf, most: float = math.inf) -> Verdict:
+    """Whether a mean lies between two values. Only its whole 95% interval decides."""
+    low, high = float(point[f"{name}_low"]), float(point[f"{name}_high"])
+    if least <= low and high <= most:
+        return "holds"
+    return "fails" if high < least or low > most else "undecided"
+
+
+def text(point: xr.Dataset, name: str, unit: str = "") -> str:
+    return f"{labels.result_text(point, name)} {unit}".rstrip()
+
+
+def scaled(point: xr.Dataset, name: str, factor: float) -> xr.Dataset:
+    """A mean and its limits, times a positive factor."""
+    return point[[name, f"{name}_low", f"{name}_high"]] * factor
