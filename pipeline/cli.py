@@ -6,6 +6,7 @@ import argparse
 import difflib
 import io
 import os
+import signal
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
@@ -61,9 +62,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return status
     except InputError as error:
         return _stop(f"error: {error}", 2)
-    except Interrupted as interruption:
-        return _stop(str(interruption), interruption.exit_status)
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interruption:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # a second Ctrl-C would break into Python's shutdown
+        if isinstance(interruption, Interrupted):
+            return _stop(str(interruption), interruption.exit_status)
         return _stop("Interrupted.", 130)
     except BrokenPipeError:
         # The reader left, as `head` does. Python would complain again when it flushes at exit.

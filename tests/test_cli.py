@@ -128,6 +128,18 @@ def test_bad_input_gives_status_2_and_writes_nothing(hsr, tmp_path, words, messa
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
+def test_ctrl_c_before_the_run_and_again_at_exit_gives_130_and_no_traceback(tmp_path):
+    (tmp_path / "impatient.py").write_text(
+        "import atexit, signal\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "atexit.register(signal.raise_signal, signal.SIGINT)\n"
+        "signal.raise_signal(signal.SIGINT)\n"
+    )
+    result = subprocess.run([HSR, "run", "algorithm=impatient.solve"], capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (130, "hsr: Interrupted.\n")
+
+
 def test_list_names_what_can_be_chosen(hsr):
     assert {"allocation", "trip", "cell", "line", "paper", "optimal,"} <= set(hsr("list").stdout.split())
     assert "radio.carrier_ghz = 2.6\n" in hsr("list", "--keys").stdout
