@@ -18,10 +18,10 @@ from pipeline.errors import InputError
 from pipeline.store import open_store
 
 HSR = str(shutil.which("hsr", path=Path(sys.executable).parent))
-COMMON = ["study=allocation", "L=10", "d_0=range(0,3001,100)", "cluster.workers=2"]
+COMMON = ["study=allocation", "L=3", "d_0=range(0,3001,100)", "cluster.workers=2"]
 FIRST = [*COMMON, "R_th=0.4,0.6", "algorithm=proposed,iterative", "runs=1500"]
 EXTENDED = [*COMMON, "R_th=0.4,0.5,0.6", "algorithm=proposed,hungarian,iterative", "runs=1600"]
-STAGES = (FIRST, FIRST, EXTENDED, EXTENDED)  # each store is killed once in each
+STAGES = (FIRST, FIRST, EXTENDED, EXTENDED, EXTENDED)  # each store is killed once in each
 
 
 def start(settings: list[str], store: Path) -> subprocess.Popen[bytes]:

@@ -116,11 +116,9 @@ def _look_over(plan: Plan, may_write: bool) -> tuple[str, ...]:
         except InputError as error:
             notes += (f"Some stored results could not be checked. {error}",)
     if difference := find_difference(plan, solvers):
-        return (
-            *notes,
-            f"The store is from other code than today's: {difference}. For new numbers, give another store=.",
-        )
-    if may_write and (plan.found.stale or plan.found.damaged_coordinates):
+        advice = "For new numbers, give another store=."
+        notes += (f"The store is from other code than today's: {difference}. {advice}",)
+    elif may_write and (plan.found.stale or plan.found.damaged_coordinates):
         prepare_store(plan, engine_id())
     return notes
 

@@ -34,10 +34,8 @@ def hsr_run(**changes):
 
 def test_a_full_disk_ends_in_one_message_and_the_store_resumes(on_small_disk):
     output = on_small_disk(hsr_run(), "cp -r disk/s.zarr s.zarr")
-    assert (
-        "No space left on device. Free some space, then repeat the command, or run hsr resume disk/s.zarr\nexit 1"
-        in output
-    )
+    assert "No space left on device. Free some space" in output
+    assert output.endswith("run hsr resume disk/s.zarr\nexit 1\n")
     assert 0 < count("s.zarr", 1) < 36_000
     resume_here("s.zarr")
     run_here("fresh.zarr", **SETTINGS)

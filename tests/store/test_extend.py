@@ -22,6 +22,11 @@ POINTS = 120
         ({}, {"L": "1,2,3", "R_th": "0.02,0.03,0.05", "runs": 6}),
         ({"channel__shadowing_db": "[8]"}, {"channel__shadowing_db": "4,8"}),
         ({"study": "planning", "tau": "0.5,1"}, {"tau": "0.5,0.8,1", "runs": 6}),
+        ({"study": "trip", "d_0": None, "line__spacing_m": 100, "runs": 2}, {"runs": 3, "L": "1,2,3"}),
+        (
+            {"study": "reliability", "d_0": None, "runs": None, "L": 2, "R_th": 0.05, "target_outage": 0.3},
+            {"target_outage": "0.2,0.3"},
+        ),
     ],
 )
 def test_extending_computes_only_what_is_new_and_equals_a_fresh_run(common, more):

@@ -1,0 +1,33 @@
+import sys
+import threading
+from pathlib import Path
+
+import cloudpickle
+import pytest
+
+from pipeline.config import resolve_solvers
+from pipeline.errors import InputError
+from pipeline.run.cluster.shipping import pack, unpack
+
+pytestmark = pytest.mark.usefixtures("workplace")
+
+
+def test_loose_files_travel_as_code_and_cloudpickle_is_left_as_it_was():
+    greedy = resolve_solvers(["mine.greedy"])["mine.greedy"]
+    arrived = unpack(pack(greedy))
+    assert arrived is not greedy
+    assert arrived.__globals__["power_for"] is not sys.modules["my_helper"].power_for
+    assert not cloudpickle.list_registry_pickle_by_value()
+
+
+def test_an_algorithm_that_holds_a_lock_travels_by_name():
+    with Path("mine.py").open("a") as source:
+        source.write("import threading\nLOCK = threading.Lock()\ndef guarded(problem):\n    return LOCK\n")
+    guarded = resolve_solvers(["mine.guarded"])["mine.guarded"]
+    assert unpack(pack(guarded)) is guarded
+
+
+def test_what_cannot_travel_at_all_is_refused():
+    lock = threading.Lock()
+    with pytest.raises(InputError, match="cluster=serial"):
+        pack(lambda _: lock)
