@@ -163,22 +163,26 @@ def fig5(relays: xr.Dataset, direct: xr.Dataset) -> Iterator[Claim]:
 
 
 def fig6(ds: xr.Dataset) -> Iterator[Claim]:
-    checks = []
-    for limit in ds["rbs_per_relay"].values[::-1]:
-        for name in ("dual", "optimal"):
-            excess = compare(ds.sel(rbs_per_relay=limit), name).sel(algorithm="proposed")
-            case = f"above {name} with " + (
-                "free RB counts" if np.isinf(limit) else f"{limit:g} RBs for each relay"
-            )
-            checks.append(_same_power(case, excess, LIKE_FOR_LIKE, counts=bool(np.isinf(limit))))
+    def excess(over: str, limit: float) -> xr.Dataset:
+        return compare(ds.sel(rbs_per_relay=limit), over).sel(algorithm="proposed")
+
+    equal, free = ds["rbs_per_relay"].values
+    limited = f"above optimal with {equal:g} RBs a relay"
     yield Claim(
         "Fig. 6",
         "The proposed algorithm spends almost the same power as the optimum.",
-        f"Over the whole figure, in the runs where both serve as many users, the mean powers are within "
+        "Over the whole figure, in the runs where both serve as many users, the mean powers are within "
         f"{stated.SAME_POWER_DB:g} dB.",
-        checks,
-        "The proposed algorithm gives every relay the same number of RBs. An optimum that may choose gives "
-        "more to the relays in a shadow. The paper's optimum seems to have kept the counts equal.",
+        [
+            _same_power("above dual", excess("dual", free), LIKE_FOR_LIKE),
+            _same_power("above optimal", excess("optimal", free), LIKE_FOR_LIKE),
+            _same_power(limited, excess("optimal", equal), LIKE_FOR_LIKE, counts=False),
+            _median_excess("above optimal, in the median run", ds.sel(rbs_per_relay=free)),
+            _median_excess(f"{limited}, in the median run", ds.sel(rbs_per_relay=equal)),
+        ],
+        "The proposed algorithm gives every relay the same number of RBs, while the optimum gives more to "
+        "those in a shadow. The paper's optimum may have kept the counts equal. Even then, the proposed "
+        "algorithm falls behind in the runs that need much of the budget, and those rule a mean in watts.",
     )
     power = summarize(ds.sel(algorithm="proposed", rbs_per_relay=np.inf))["P_BS"].squeeze()
     thirds = power.isel(d_0=[0, power.sizes["d_0"] // 2, -1])
@@ -238,3 +242,10 @@ def _count(case: str, point: xr.Dataset, users: int) -> Check:
 def _same_power(case: str, pair: xr.Dataset, name: str, counts: bool = True) -> Check:
     verdict = between(pair, name, -stated.SAME_POWER_DB, stated.SAME_POWER_DB)
     return Check(case, "about 0 dB", text(pair, name, "dB"), verdict, counts)
+
+
+def _median_excess(case: str, ds: xr.Dataset) -> Check:
+    proposed, optimal = (ds.sel(algorithm=name, drop=True) for name in ("proposed", "optimal"))
+    ratio = (proposed["P_BS"] / optimal["P_BS"]).where(proposed["served"] == optimal["served"])
+    median = 10 * np.log10(float(ratio.median()))
+    return Check(case, "about 0 dB", f"{median:.2f} dB", exactly(abs(median) <= stated.SAME_POWER_DB), False)

@@ -95,7 +95,7 @@ def fig9(ds: xr.Dataset) -> Iterator[Claim]:
     yield Claim(
         "Fig. 9",
         f"Between the sites, fewer than {limit:g}% of the users are unserved.",
-        "The mean outage at the worst position is below that.",
+        "The highest of the positions' means, which errs on the high side, is below that.",
         [
             Check(
                 f"L = {wagons}, tau = {tau:g}, shedding={rule}",
