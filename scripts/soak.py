@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,13 @@ HSR = str(shutil.which("hsr", path=Path(sys.executable).parent))
 COMMON = ["study=allocation", "L=3", "d_0=range(0,3001,100)", "cluster.workers=2"]
 FIRST = [*COMMON, "R_th=0.4,0.6", "algorithm=proposed,iterative", "runs=1500"]
 EXTENDED = [*COMMON, "R_th=0.4,0.5,0.6", "algorithm=proposed,hungarian,iterative", "runs=1600"]
-STAGES = (FIRST, FIRST, EXTENDED, EXTENDED, EXTENDED)  # each store is killed once in each
+STAGES = [FIRST] * 4 + [EXTENDED] * 6  # each store is killed once in each
+
+
+def wait_for_change(look: Callable[[], object], driver: subprocess.Popen[bytes]) -> None:
+    before = look()
+    while driver.poll() is None and look() == before:
+        time.sleep(0.005)
 
 
 def start(settings: list[str], store: Path) -> subprocess.Popen[bytes]:
@@ -30,30 +37,41 @@ def start(settings: list[str], store: Path) -> subprocess.Popen[bytes]:
     lock.unlink(missing_ok=True)
     with store.with_suffix(".log").open("wb") as log:
         driver = subprocess.Popen([HSR, "run", *settings, f"store={store}"], stdout=log, stderr=log)
-    while driver.poll() is None and not lock.exists():
-        time.sleep(0.002)
+    wait_for_change(lock.exists, driver)
     return driver
 
 
-def finish(settings: list[str], store: Path) -> float:
-    driver, started = start(settings, store), time.monotonic()
-    if driver.wait():
+def finish(settings: list[str], store: Path) -> None:
+    if start(settings, store).wait():
         sys.exit(store.with_suffix(".log").read_text())
-    return time.monotonic() - started
 
 
-def kill_once(settings: list[str], store: Path, seconds: float, rng: random.Random) -> str | None:
+def last_write(store: Path) -> int:
+    """When a status chunk was last replaced."""
+    try:
+        return (store / "status").stat().st_mtime_ns
+    except FileNotFoundError:
+        return 0
+
+
+def kill_once(settings: list[str], store: Path, rng: random.Random) -> str | None:
     """Returns what the driver was doing, or None if it had already finished."""
-    draft = store.with_name(f".{store.name}.new")
-    stale, before = draft.exists(), done_points(store)
+    draft, before = store.with_name(f".{store.name}.new"), done_points(store)
     will_rewrite = not store.exists() or (settings is EXTENDED and open_store(store).sizes["R_th"] < 3)
     driver = start(settings, store)
-    if will_rewrite and rng.random() < 0.5:  # a rewrite is too brief for chance alone to hit it often
-        while driver.poll() is None and draft.exists() == stale:
-            time.sleep(0.002)
-        seconds = 0.3
-    time.sleep(rng.uniform(0, seconds))
+    # Chance alone would mostly hit imports, so most delays count from a step that writes.
+    if will_rewrite and rng.random() < 0.6:
+        wait_for_change(draft.exists, driver)
+        time.sleep(rng.uniform(0, 0.4))
+    elif rng.random() < 0.2:
+        time.sleep(rng.uniform(0, 2))
+    else:
+        for _ in range(rng.randint(1, 25)):
+            wait_for_change(lambda: last_write(store), driver)
+        time.sleep(rng.uniform(0, 0.05))
     if driver.poll() is not None:
+        if driver.returncode:
+            sys.exit(store.with_suffix(".log").read_text())
         return None
     workers = psutil.Process(driver.pid).children(recursive=True)
     driver.kill()
@@ -92,16 +110,15 @@ def files(folder: Path) -> dict[Path, bytes]:
 
 
 def soak(folder: Path, kills: int, rng: random.Random) -> None:
-    finish(EXTENDED, folder / "fresh.zarr")  # this also compiles, so it is not the one timed
+    finish(EXTENDED, folder / "fresh.zarr")
     fresh = xr.open_zarr(folder / "fresh.zarr").load()
-    seconds = [finish(settings, folder / "timed.zarr") for settings in (FIRST, EXTENDED)]
     moments: Counter[str] = Counter()
     stores = 0
     while moments.total() < kills:
         stores += 1
         store = folder / f"{stores}.zarr"
         for settings in STAGES[: kills - moments.total()]:
-            if moment := kill_once(settings, store, seconds[settings is EXTENDED], rng):
+            if moment := kill_once(settings, store, rng):
                 moments[moment] += 1
             check_done_points(store, fresh)
         finish(EXTENDED, store)
