@@ -55,7 +55,10 @@ def _request(name: str, settings: Sequence[str], folder: Path, cluster: ClusterS
 
 def _finish(request: Request) -> xr.Dataset:
     print(request.store.stem, file=sys.stderr)
-    outcome = run(request)
+    try:
+        outcome = run(request)
+    except InputError as error:  # here it is the folder that chooses the store
+        raise InputError(str(error).replace("another store=", "another --out")) from None
     if outcome.failed:
         raise RunError(f"{outcome.failed:,} points failed. `hsr status {outcome.store}` shows why.")
     for note in outcome.notes:

@@ -93,7 +93,8 @@ def plots_of(ds: xr.Dataset, known: Progress) -> Iterator[Plot]:
         yield from _one_at_a_time(main, ds, shown, view, pens)
     for topic in others:
         view = _choose_view(ds, topic)
-        yield _plot(topic, ds, thin(ds, view.most, known), view, pens, _summary)
+        if ds.sizes[view.x] > 1:  # one point is better read from the table
+            yield _plot(topic, ds, thin(ds, view.most, known), view, pens, _summary)
 
 
 def _a_topic_each(ds: xr.Dataset) -> list[Topic]:

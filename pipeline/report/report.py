@@ -22,7 +22,7 @@ from pipeline.store import open_store, sweep_of
 from pipeline.studies import STUDIES
 from pipeline.sweep import Sweep, Value
 
-TABLE_ROWS = 48
+TABLE_ROWS = 64
 VALUES_LISTED = 40
 
 

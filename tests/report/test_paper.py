@@ -36,6 +36,9 @@ def test_the_page_has_every_figure_and_table_from_stores_that_resume(page):
     assert before and chunks() == before
     assert results["fig4"].sizes["run"] == 2
 
+    with pytest.raises(InputError, match="another --out"):
+        reproduce(page.parent, [*QUICK, "seed=1"])
+
     # Fig. 8 takes each rate at its own spacing, where four relays need just the budget.
     required = results["fig8"].P_required_dbm.sel(rbs_per_relay=1)
     assert required.sel(link="relays").values == pytest.approx(46, abs=0.02)

@@ -24,7 +24,7 @@ LABELS = ["<b>x", r"_a$\frac$b", "trap.solve"]
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
-    settings = "L=10 R_th=0.5 d_0=0,1000,2000,3000 algorithm=proposed,hungarian,iterative runs=20"
+    settings = "L=10 R_th=0.5,0.6 d_0=0,1000,2000,3000 algorithm=proposed,hungarian,iterative runs=20"
     return make_store(tmp_path_factory.mktemp("report") / "cell.zarr", settings)
 
 
@@ -85,7 +85,7 @@ def test_plots_show_labels_as_typed(hostile):
 
 
 def test_curves_are_the_means_with_units_and_one_colour_for_each_algorithm(store):
-    drawn, ds = plots(store), open_store(store).squeeze()
+    drawn, ds = plots(store), open_store(store).sel(L=10, R_th=0.5)
     pens = algorithm_pens(ds.algorithm.values)
 
     def curve(plot, panel, algorithm):
@@ -97,12 +97,12 @@ def test_curves_are_the_means_with_units_and_one_colour_for_each_algorithm(store
     for name in ds.algorithm.values:
         np.testing.assert_allclose(curve("service", 0, name), means.served.sel(algorithm=name))
         np.testing.assert_allclose(
-            curve("service", 1, name), 10 * np.log10(1e3 * means.P_BS.sel(algorithm=name))
+            curve("service", 2, name), 10 * np.log10(1e3 * means.P_BS.sel(algorithm=name))
         )
     gain = means.served.sel(algorithm="iterative") - means.served.sel(algorithm="proposed")
     np.testing.assert_allclose(curve("differences", 0, "iterative"), gain, atol=1e-12)
-    assert drawn["service"].figure.axes[1].get_xlabel().endswith("d_0 (m)")
-    assert drawn["service"].figure.axes[1].get_ylabel().endswith("(dBm)")
+    assert drawn["service"].figure.axes[2].get_xlabel().endswith("d_0 (m)")
+    assert drawn["service"].figure.axes[2].get_ylabel().endswith("(dBm)")
 
 
 def test_every_algorithm_has_its_own_pen():
@@ -135,7 +135,7 @@ def test_an_unfinished_store_says_so_and_leaves_gaps(store):
     assert "5 to 20 runs" in service.caption
     assert np.isfinite(service.figure.axes[0].lines[0].get_ydata()).tolist() == [True, True, False, False]
     set_status(store, ..., 0)
-    assert "0 of 240 points are done" in write_report(store).read_text(encoding="utf-8")
+    assert "0 of 480 points are done" in write_report(store).read_text(encoding="utf-8")
 
 
 def test_a_spacing_report_copes_with_no_spacing_and_leaves_matplotlib_as_it_was(tmp_path):
