@@ -51,7 +51,8 @@ def test_breaking_a_limit_fails_the_point_and_says_which():
     assert "budget" in status("s.zarr")
 
 
-def test_an_algorithm_that_always_fails_is_given_up_and_the_others_finish():
+def test_an_algorithm_that_always_fails_is_given_up_and_the_others_finish(monkeypatch):
+    monkeypatch.setattr("pipeline.run.trials.PATIENCE_POINTS", 10)
     outcome = run_here("s.zarr", algorithm="mine.broken,proposed", runs=40)
     assert outcome.computed == 480
     assert 0 < outcome.failed < 300
