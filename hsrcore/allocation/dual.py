@@ -23,30 +23,31 @@ from hsrcore.allocation.plan import (
     write_solution,
 )
 from hsrcore.allocation.start import Start, begin, new_start
+from hsrcore.allocation.subgradient import Ascent, advance, new_ascent, start_variable
 from hsrcore.allocation.waterfill import fill_values, nats_at, waterfill
-from hsrcore.arrays import Floats, Ints, Records, records
+from hsrcore.arrays import Floats, Ints
 from hsrcore.jit import kernel, step
 
 _STEPS = 300
 _RESTARTS = 3  # ascents for new loads, when a better allocation made room for more users
 _CLOSE = 1e-3  # a gap of 0.004 dB ends the ascent
-_FIRST_STEP, _LAST_STEP = 1.0, 0.003
+_SETTLED = 1e-4  # and so does a move of the levels as short as this
 
 
 class _Work(NamedTuple):
     plan: Plan
     start: Start
-    multiplier: Records
+    ascent: Ascent  # of each receiver's ln μ
     winner: Ints  # (RBs,)
     highest: Floats  # (RBs,): the value to the winner
 
 
 def solve(batch: Batch) -> Solution:
     solution, rbs = blank_solution(batch), batch.gain.shape[1]
-    multiplier = records(batch.most_receivers, level=float, shortfall=float, rb_nats=float, scale=float)
+    ascent = new_ascent(batch.most_receivers)
     _dual(
         batch,
-        _Work(new_plan(batch), new_start(batch), multiplier, np.empty(rbs, np.int64), np.empty(rbs)),
+        _Work(new_plan(batch), new_start(batch), ascent, np.empty(rbs, np.int64), np.empty(rbs)),
         solution,
     )
     return solution
@@ -79,59 +80,58 @@ def _ascend(work: _Work) -> float:
     """The best bound for the plan's loads. The plan ends as the best allocation of them."""
     plan, task = work.plan, work.plan.task[0]
     for index in range(task.rows):
-        receiver, multiplier = plan.receiver[index], work.multiplier[index]
-        multiplier.level, multiplier.rb_nats = receiver.level, 0.0
-        for rb in plan.held[index, : receiver.count]:
-            multiplier.rb_nats = max(multiplier.rb_nats, receiver.level + plan.gains.log[index, rb])
-    best, length = 0.0, _FIRST_STEP
+        receiver = plan.receiver[index]
+        curvature = math.exp(receiver.level) * receiver.count if receiver.load > 0 else math.inf
+        start_variable(work.ascent, index, receiver.level, curvature)
+    best = 0.0
     for _ in range(_STEPS):
         best = max(best, _choose_winners(work))
-        if best >= task.kept_power * (1.0 - _CLOSE):
-            break
         _keep_if_cheaper(work)
-        _step_levels(work, length)
-        length *= (_LAST_STEP / _FIRST_STEP) ** (1 / _STEPS)
+        if best >= task.kept_power * (1.0 - _CLOSE) or advance(work.ascent, task.rows) < _SETTLED:
+            break
     restore(plan)
     return best
 
 
 @step
 def _choose_winners(work: _Work) -> float:
-    """Solve (21) at the present levels, and return g less an allowance for rounding."""
+    """Solve (21) at the present levels, and set the slopes. Returns g, less an allowance for rounding."""
     plan, task, rbs = work.plan, work.plan.task[0], len(work.winner)
+    winner, highest = work.winner, work.highest
     for rb in range(rbs):
-        work.winner[rb], work.highest[rb] = FREE, 0.0
+        winner[rb], highest[rb] = FREE, 0.0
+    for index in range(task.rows):
+        value = plan.value[index]
+        fill_values(plan.gains, index, work.ascent.variable[index].value, task.cap, value)
+        for rb in range(rbs):
+            holder, to_beat = winner[rb], highest[rb]
+            winner[rb], highest[rb] = (index, value[rb]) if value[rb] > to_beat else (holder, to_beat)
+    if _list_rbs(work) > task.limit:
+        _assign_winners(work)
+        _list_rbs(work)
     bound = 0.0
     for index in range(task.rows):
-        level, value = work.multiplier[index].level, plan.value[index]
-        fill_values(plan.gains, index, level, task.cap, value)
-        for rb in range(rbs):
-            wins = value[rb] > work.highest[rb]
-            work.winner[rb] = index if wins else work.winner[rb]
-            work.highest[rb] = value[rb] if wins else work.highest[rb]
-        nats = plan.receiver[index].kept_load * plan.receiver[index].nats
-        bound += math.exp(level) * (nats * (1.0 - 10 * ROUNDING) - 1e-14 * rbs * (1.0 + abs(level)))
-    if _tally(work) > task.limit:
-        _assign_winners(work)
-        _tally(work)
-    for rb in range(rbs):
-        bound -= work.highest[rb] * (1.0 + 10 * ROUNDING)
+        receiver, level = plan.receiver[index], work.ascent.variable[index].value
+        water = math.exp(level)
+        shortfall = nats = receiver.kept_load * receiver.nats
+        bound += water * (nats * (1.0 - 10 * ROUNDING) - 1e-14 * rbs * (1.0 + abs(level)))
+        for rb in plan.held[index, : receiver.count]:
+            shortfall -= nats_at(level, plan.gains.log[index, rb], task.cap)
+            bound -= highest[rb] * (1.0 + 10 * ROUNDING)
+        work.ascent.variable[index].slope = water * shortfall
     return bound
 
 
 @step
-def _tally(work: _Work) -> int:
-    """List each receiver's RBs, and find how far short they leave it. Returns the longest list's length."""
-    plan, task, most = work.plan, work.plan.task[0], 0
-    for index in range(task.rows):
-        receiver = plan.receiver[index]
-        receiver.count, work.multiplier[index].shortfall = 0, receiver.kept_load * receiver.nats
+def _list_rbs(work: _Work) -> int:
+    """List the RBs that each receiver won. Returns the longest list's length."""
+    plan, most = work.plan, 0
+    for index in range(plan.task[0].rows):
+        plan.receiver[index].count = 0
     for rb in range(len(work.winner)):
-        index = work.winner[rb]
-        if index != FREE:
-            receiver, multiplier = plan.receiver[index], work.multiplier[index]
-            multiplier.shortfall -= nats_at(multiplier.level, plan.gains.log[index, rb], task.cap)
-            plan.held[index, receiver.count] = rb
+        if work.winner[rb] != FREE:
+            receiver = plan.receiver[work.winner[rb]]
+            plan.held[work.winner[rb], receiver.count] = rb
             receiver.count += 1
             most = max(most, receiver.count)
     return most
@@ -174,27 +174,3 @@ def _keep_if_cheaper(work: _Work) -> None:
     for rb in range(len(work.winner)):
         plan.rb[rb].owner = work.winner[rb]
     keep_if_better(plan)
-
-
-@step
-def _step_levels(work: _Work, length: float) -> None:
-    """A subgradient step in ln μ, in two parts that need different lengths.
-
-    Raising all levels together adds a nat to every RB. Raising one alone wins RBs from the others, which at
-    s nats an RB is some s times as sensitive.
-    """
-    plan, task = work.plan, work.plan.task[0]
-    shortfall = rbs = 0.0
-    for index in range(task.rows):
-        receiver, multiplier = plan.receiver[index], work.multiplier[index]
-        if receiver.kept_load > 0:
-            multiplier.scale = max(
-                receiver.kept_load * receiver.nats / min(multiplier.rb_nats, task.cap), 1.0
-            )
-            shortfall += multiplier.shortfall
-            rbs += multiplier.scale
-    for index in range(task.rows):
-        multiplier = work.multiplier[index]
-        if plan.receiver[index].kept_load > 0:
-            own = multiplier.shortfall / multiplier.scale / (1.0 + multiplier.rb_nats) ** 2 * 2
-            multiplier.level += length * min(max(own + shortfall / rbs, -2.0), 2.0)
