@@ -15,6 +15,7 @@ from hsrcore.allocation.plan import (
     carry,
     keep_if_better,
     net_cost,
+    totals,
     unserved_penalty,
 )
 from hsrcore.allocation.waterfill import waterfill
@@ -100,25 +101,35 @@ def _shed_at_a_price(plan: Plan, start: Start) -> None:
 
 
 @step
-def _admit_in_turn(plan: Plan, start: Start) -> None:
-    """Add whole receivers that fit, from the one that costs the least per user on an equal share of RBs."""
+def queue_up(plan: Plan, start: Start) -> None:
+    """Order the receivers by their power per user on an equal share of their best RBs."""
     task, share = plan.task[0], start.share
     rbs = min(task.limit, max(1, len(plan.rb) // task.rows))
     for index in range(task.rows):
-        receiver = plan.receiver[index]
+        users, nats = plan.receiver[index].users, plan.receiver[index].nats
         _sort_best(plan, start, index, rbs)
-        power = waterfill(
-            plan.gains, index, start.best_rbs[index, :rbs], receiver.users * receiver.nats, math.inf
-        )[0]
-        share[index].alone = power / receiver.users if receiver.users > 0 else math.inf
+        power = waterfill(plan.gains, index, start.best_rbs[index, :rbs], users * nats, math.inf)[0]
+        share[index].alone = power / users if users > 0 else math.inf
         place = index
         while place > 0 and share[start.queue[place - 1]].alone > share[index].alone:
             start.queue[place] = start.queue[place - 1]
             place -= 1
-        start.queue[place], receiver.load = index, 0
+        start.queue[place] = index
+
+
+@step
+def _admit_in_turn(plan: Plan, start: Start) -> None:
+    """Add whole receivers that fit, from the cheapest."""
+    task = plan.task[0]
+    queue_up(plan, start)
+    for receiver in plan.receiver[: task.rows]:
+        receiver.load = 0
     for index in start.queue[: task.rows]:
         plan.receiver[index].load = plan.receiver[index].users
-        if not (lay_out(plan, start, task.budget) and keep_if_better(plan)):
+        # A kept plan may be better already, so this asks only whether the receivers fit.
+        if lay_out(plan, start, task.budget) and totals(plan)[1] <= task.budget:
+            keep_if_better(plan)
+        else:
             plan.receiver[index].load = 0
 
 

@@ -77,24 +77,24 @@ def _follow(
     policy: Policy, memory: Memory, first_site: int, level_db: Floats, seconds: Floats, intervals: Intervals
 ) -> int:
     count = 0
-    for step in range(len(seconds)):
+    for now in range(len(seconds)):
         ends_now = False
         for index in range(len(memory.relay)):
-            _measure(policy, memory.heard[index], first_site, level_db[step, index])
+            _measure(policy, memory.heard[index], first_site, level_db[now, index])
             _decide(policy, memory.relay[index], memory.heard[index], first_site)
             ends_now |= memory.relay[index].steps_there == policy.silent_steps
-        before = min(policy.silent_rest_s, seconds[step]) if ends_now else 0.0
+        before = min(policy.silent_rest_s, seconds[now]) if ends_now else 0.0
         for duration, silent in (
             (before, policy.silent_steps + 1),
-            (seconds[step] - before, policy.silent_steps),
+            (seconds[now] - before, policy.silent_steps),
         ):
             if duration > 0.0:
-                intervals.step[count], intervals.seconds[count] = step, duration
+                intervals.step[count], intervals.seconds[count] = now, duration
                 for index in range(len(memory.relay)):
                     relay = memory.relay[index]
                     intervals.serving[count, index] = relay.site
                     intervals.site[count, index] = DETACHED if relay.steps_there < silent else relay.site
-                    intervals.level_db[count, index] = level_db[step, index, relay.site - first_site]
+                    intervals.level_db[count, index] = level_db[now, index, relay.site - first_site]
                 count += 1
     return count
 
