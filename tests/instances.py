@@ -71,3 +71,16 @@ def check_feasible(case, solution):
     assert np.bincount(owner[used], minlength=1).max() <= (case.max_rbs or len(owner))
     assert np.all((solution.served >= 0) & (solution.served <= case.users))
     assert not case.whole or np.all((solution.served == 0) | (solution.served == case.users))
+
+
+def ample_instance(rng):
+    """Two to five receivers on up to ten RBs, at 0.1 to 20 bit/s/Hz, with a budget that serves them all."""
+    receivers, rbs = rng.integers(2, 6), rng.integers(6, 11)
+    gain = 10 ** rng.normal(0, 0.8, (receivers, 1)) * rng.exponential(size=(receivers, rbs))
+    demand = 10 ** rng.uniform(-1, 1.3) * rbs / receivers * rng.uniform(0.5, 1.5, receivers)
+    return Instance(gain, np.ones(receivers, int), demand, 1e60, whole=True)
+
+
+def awkward_instance(rng):
+    """As small, with short budgets, caps, RB limits and zero gains."""
+    return random_instance(rng, receivers=5, rbs=10, most_users=3)

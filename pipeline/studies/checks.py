@@ -12,7 +12,7 @@ from pipeline.studies.study import Block
 
 def refuse_direct(block: Block, study: str, because: str) -> None:
     if block.model.link == "direct":
-        raise InputError(f"link=direct has no meaning in study={study}: {because}")
+        raise InputError(f"link=direct has no meaning in study={study}: {because}.")
 
 
 def check_model(block: Block) -> list[str]:

@@ -52,7 +52,7 @@ def check(block: Block) -> list[str]:
     advice = f"target_outage={target:g} takes {enough} runs, which is what you get if you leave runs out"
     if block.runs < fewest_runs(target):
         raise InputError(
-            f"runs={block.runs} cannot show the target to hold, as fewer than {fewest_runs(target)} never can: {advice}"
+            f"runs={block.runs} cannot show the target to hold, as fewer than {fewest_runs(target)} never can: {advice}."
         )
     return [*notes, f"runs={block.runs} gives a spacing that is closer than it need be: {advice}."]
 

@@ -1,0 +1,85 @@
+"""Trips, against the planning study, geometry, and a plain reading of the handover rule."""
+
+import numpy as np
+import pytest
+
+from hsrcore.model import Handover
+from hsrcore.planning.handover import follow, new_memory, policy_of
+from pipeline.studies.trip import trace
+from tests import reference
+from tests.studies.support import block_of, compute
+
+AT_ONCE = "handover.filter_s=0 handover.hysteresis_db=0 handover.time_to_trigger_s=0"
+STEP_4_M = "train.speed_kmh=360"
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "line.sites=3",
+        "line.sites=12 line.neighbours=2",
+        "line.sites=3 link=cooperative",
+        "line.sites=3 link=single_relay R_th=0.04",
+    ],
+)
+def test_with_instant_handover_a_trip_is_planning(words):
+    words = "L=4 runs=2 line.spacing_m=1000 radio.power_dbm=25 " + words
+    trip = compute(f"study=trip {words} {AT_ONCE} {STEP_4_M} handover.interruption_s=0")
+    length_m = (block_of(f"study=trip {words}").model.line.sites - 1) * 1000
+    planning = compute(f"study=planning {words} d_0=range(0,{length_m},4)")
+    assert planning.outage.mean() > 1e-3
+    np.testing.assert_allclose(1 - trip.availability, planning.outage.mean("d_0"), rtol=1e-9)
+
+
+def test_energy_is_power_times_time():
+    words = "L=1 runs=2 line.spacing_m=1000 radio.downlink_share=0.5 R_th=0.05"
+    trip = compute(f"study=trip {words} {AT_ONCE} {STEP_4_M} handover.interruption_s=0")
+    planning = compute(f"study=planning {words} d_0=range(0,2000,4)")
+    np.testing.assert_allclose(trip.energy, planning.P_BS.sum("d_0") * 0.04 * 0.5, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("hysteresis_db", "trigger_s"), [(0, 0), (3, 0), (3, 0.2)])
+def test_without_shadowing_each_relay_hands_over_once_a_cell(hysteresis_db, trigger_s):
+    words = (
+        f"study=trip L=3 runs=1 line.sites=11 line.spacing_m=1002 channel.shadowing_db=0 channel.fading=none {STEP_4_M} "
+        f"handover.filter_s=0 handover.hysteresis_db={hysteresis_db} handover.time_to_trigger_s={trigger_s} "
+        "handover.interruption_s=0.05"
+    )
+    ds, trip = compute(words), trace(block_of(words))
+    assert ds.handovers == 10 and ds.longest_outage == pytest.approx(0.05)
+    assert 1 - ds.availability == pytest.approx(10 * 0.05 / (10 * 1002 / 100))
+    for relay, site in np.ndindex(3, 10):
+        along_m = trip.position_m + 5 + 10 * relay - 1002 * site
+        better_db = 10 * np.log10(reference.site_gain(along_m - 1002) / reference.site_gain(along_m))
+        expected = np.argmax(better_db > hysteresis_db + 1e-9) + round(trigger_s / 0.04)
+        assert np.argmax(trip.serving[:, relay] == site + 1) == expected
+
+
+def plain_handover(level_db, smoothing, hysteresis_db, trigger_steps):
+    filtered, site, better, sites = level_db[0], level_db[0].argmax(), 0, []
+    for levels in level_db:
+        filtered = (1 - smoothing) * filtered + smoothing * levels
+        better = np.where(filtered > filtered[site] + hysteresis_db, better + 1, 0)
+        if (better > trigger_steps).any():
+            site, better = np.where(better > trigger_steps, filtered, -np.inf).argmax(), 0
+        sites.append(site)
+    return sites
+
+
+def test_handover_follows_the_plain_rule_across_pieces():
+    level_db = np.random.default_rng(0).normal(0, 8, (2000, 1, 4))
+    handover = Handover(hysteresis_db=1, time_to_trigger_s=0.12, interruption_s=0, filter_s=0.2)
+    memory = new_memory(1, 4)
+    pieces = [
+        follow(policy_of(handover), memory, 0, piece, np.full(100, 0.04)) for piece in np.split(level_db, 20)
+    ]
+    expected = plain_handover(level_db[:, 0], 1 - np.exp(-0.04 / 0.2), 1, 3)
+    assert np.concatenate([piece.site[:, 0] for piece in pieces]).tolist() == expected
+    assert memory.relay["handovers"] == np.count_nonzero(np.diff(expected)) > 20
+
+
+def test_the_trace_is_the_stored_trip():
+    words = f"study=trip runs=1 line.spacing_m=4000 shedding=wagons {STEP_4_M}"
+    ds, trip = compute(words), trace(block_of(words))
+    assert trip.served.mean() == pytest.approx(float(ds.availability), rel=1e-12)
+    assert np.count_nonzero(np.diff(trip.serving, axis=0)) / 5 == ds.handovers
