@@ -12,6 +12,9 @@ from hsrcore.intervals import fraction_interval
 from pipeline.analysis import blocks
 from pipeline.analysis.labels import setting
 
+_STEADY_RUNS = 10
+_STEADY_SHARE = 0.8  # mean² over mean square: a standard deviation of half the mean
+
 
 def summarize(ds: xr.Dataset | xr.DataArray) -> xr.Dataset:
     """The mean over the finished runs of a store, or of a selection from it.
@@ -94,13 +97,16 @@ def _estimate(
     name: Hashable, units: str | None, runs: NDArray, total: NDArray, squares: NDArray
 ) -> tuple[NDArray, NDArray, NDArray]:
     mean = total / runs
+    margin = t_quantile(runs) * np.sqrt(np.maximum(squares - total * mean, 0) / (runs * (runs - 1)))
     if name in ("outage", "availability"):
         low, high = (
             np.where(np.isnan(mean), np.nan, limit) for limit in fraction_interval(runs, total, squares)
         )
+        # Where every run loses a like share, as trips do in handovers, loss is no rare event.
+        steady = (runs >= _STEADY_RUNS) & (total * mean > _STEADY_SHARE * squares) & (mean < 0.5)
+        low, high = np.where(steady, mean - margin, low), np.where(steady, mean + margin, high)
         # Availability was summed as its complement, the rare event that this interval is made for.
         return (mean, low, high) if name == "outage" else (1 - mean, 1 - high, 1 - low)
-    margin = t_quantile(runs) * np.sqrt(np.maximum(squares - total * mean, 0) / (runs * (runs - 1)))
     if units in ("W", "J"):
         # Power is skewed and positive, so its interval is made symmetric in dB.
         factor = np.exp(np.where(margin == 0, 0, margin / mean))

@@ -113,3 +113,10 @@ def test_boxes_cover_a_grid_once_in_row_order():
         ]
         assert max(part.size for part in parts) <= points
         assert np.concatenate([part.ravel() for part in parts]).tolist() == list(range(cells.size))
+
+
+def test_a_loss_that_every_trip_has_gets_a_tight_interval():
+    lost = np.random.default_rng(0).normal(1e-3, 1e-4, (2000, 20))
+    summary = summarize(dataset(availability=1 - lost))
+    covered = (summary.availability_low < 0.999) & (summary.availability_high > 0.999)
+    assert 0.93 < covered.mean() < 0.97
