@@ -119,12 +119,14 @@ class Train:
 
 @dataclass(frozen=True)
 class Handover:
-    hysteresis_db: float = parameter(3.0, "margin by which another site must be better", "dB", 0, 50)
-    time_to_trigger_s: float = parameter(0.08, "time for which it must stay better", "s", 0, 60)
+    """The filter, hysteresis and time-to-trigger are the best point of the packaged sweep `handover`."""
+
+    hysteresis_db: float = parameter(4.0, "margin by which another site must be better", "dB", 0, 50)
+    time_to_trigger_s: float = parameter(0.0, "time for which it must stay better", "s", 0, 60)
     interruption_s: float = parameter(
         0.05, "time for which a relay carries nothing as it changes", "s", 0, 60
     )
-    filter_s: float = parameter(0.2, "time constant of the measurement filter", "s", 0, 60)
+    filter_s: float = parameter(2.0, "time constant of the measurement filter", "s", 0, 60)
     step_s: float = parameter(0.04, "time between measurements, and between allocations", "s", 0.001, 10)
 
 
