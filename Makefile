@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test lint bench soak slurm wheel oldest
+
+run: $(VENV)/.installed  # two packaged sweeps
+	$(BIN)/hsr run sweep=cell store=outputs/cell.zarr
+	$(BIN)/hsr run sweep=line store=outputs/line.zarr
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.installed-bench  # every figure of docs/performance.md
+	$(BIN)/python -m benchmarks
+
+soak: $(VENV)/.installed-dev  # kill the driver at 100 random moments
+	$(BIN)/python scripts/soak.py
+
+slurm: $(VENV)/.installed-dev  # a sweep on a one-node SLURM, as root
+	$(BIN)/python scripts/slurm.py
+
+wheel: $(VENV)/.installed-dev  # install a wheel and a git URL afresh, and run them
+	$(BIN)/python scripts/check_install.py
+
+oldest: $(VENV)/.installed-dev  # the tests, on the lowest versions that pyproject.toml allows
+	$(BIN)/python scripts/check_oldest.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@ $(VENV)/.installed

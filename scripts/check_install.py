@@ -1,0 +1,56 @@
+"""Install hsr from a wheel and from a git URL, each in a fresh environment, and use it outside the checkout.
+
+The working folder has a `conf/` and a `pipeline.py` of its own, and nothing may be written to the install.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def run(*command: object, folder: Path) -> None:
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    subprocess.run([str(word) for word in command], cwd=folder, env=environment, check=True)
+
+
+def files_in(folder: Path) -> set[Path]:
+    return {path for path in folder.rglob("*") if path.suffix != ".pyc" and path.is_file()}
+
+
+def check(requirement: object, home: Path) -> None:
+    install, work = home / "environment", home / "my work"
+    venv.create(install, with_pip=True)
+    tools = install / ("Scripts" if os.name == "nt" else "bin")
+    run(tools / "python", "-m", "pip", "install", "--quiet", requirement, folder=home)
+
+    (work / "conf").mkdir(parents=True)
+    (work / "conf" / "config.yaml").write_text("not: ours\n")
+    (work / "pipeline.py").write_text("raise SystemExit('the wrong pipeline was imported')\n")
+    before = files_in(install)
+    for sweep in ("cell", "line"):
+        run(tools / "hsr", "run", f"sweep={sweep}", f"store={sweep}.zarr", folder=work)
+        run(tools / "hsr", "report", f"{sweep}.zarr", folder=work)
+    if written := files_in(install) - before:
+        sys.exit(f"hsr wrote into its install, which may be read-only: {sorted(written)[:3]}")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        source = shutil.copytree(
+            ROOT, scratch / "source", ignore=shutil.ignore_patterns(".*", "outputs", "build")
+        )
+        run(sys.executable, "-m", "build", "--wheel", "--outdir", scratch, source, folder=scratch)
+        check(next(scratch.glob("*.whl")), scratch / "wheel")
+        check(f"git+{ROOT.as_uri()}", scratch / "git")
+    print("Both installs work.")
+
+
+if __name__ == "__main__":
+    main()
