@@ -17,8 +17,8 @@ import numpy as np
 from hsrcore.arrays import Floats, Ints, Records, records
 from hsrcore.jit import index_mask, ranked, step
 
-_LANES = 8  # rows are padded to whole vectors
-_PADDING = -1  # the holder of a column that is only there to fill a vector
+_LANES = 8  # a search pads its columns to whole vectors
+_PADDING = -1  # the holder of a column that only fills a vector; its value is NaN, which ranks last
 _NO_COLUMN = -1  # the link between the pool and a row that goes without
 # Prices as high as the penalty blur costs that are much smaller, so such a problem is solved again.
 _BLUR = 1e-4
@@ -36,7 +36,7 @@ class Assignment(NamedTuple):
 
 
 def new_assignment(rows: int, columns: int) -> Assignment:
-    width = -(-columns // _LANES) * _LANES
+    width = _padded(columns)
     return Assignment(
         cost=np.full((rows + 1, width), np.inf),
         holder=np.empty(width, np.int64),
@@ -57,14 +57,21 @@ def new_assignment(rows: int, columns: int) -> Assignment:
 
 
 @step
+def _padded(columns: int) -> int:
+    # Long loops run four vectors at a time, and a remainder would cost as much again.
+    unit = _LANES if columns <= 2 * _LANES else 4 * _LANES
+    return -(-columns // unit) * unit
+
+
+@step
 def assign(work: Assignment, rows: int, columns: int, penalty: float) -> None:
     """Solve from nothing, given each row's `cost` and `want`."""
     pool = work.row[rows]
-    for column in range(len(work.holder)):
+    for column in range(_padded(columns)):
         real = column < columns
-        work.cost[rows, column] = 0.0 if real else math.inf
+        work.cost[rows, column] = 0.0
         work.holder[column] = rows if real else _PADDING
-        work.value[column] = 0.0
+        work.value[column] = 0.0 if real else math.nan
     pool.surplus = 0
     for index in range(rows + 1):
         row = work.row[index]
@@ -72,7 +79,7 @@ def assign(work: Assignment, rows: int, columns: int, penalty: float) -> None:
         if index < rows:
             row.surplus = -row.want
             pool.surplus += row.want
-    balance(work, rows, penalty)
+    balance(work, rows, columns, penalty)
 
 
 @step
@@ -119,8 +126,9 @@ def withdraw(work: Assignment, index: int, rows: int) -> None:
 
 
 @step
-def balance(work: Assignment, rows: int, penalty: float) -> None:
-    mask = index_mask(len(work.holder))
+def balance(work: Assignment, rows: int, columns: int, penalty: float) -> None:
+    width = _padded(columns)
+    mask = index_mask(width)
     for index in range(rows):
         row = work.row[index]
         spare = min(row.without, max(row.surplus, 0))
@@ -129,11 +137,11 @@ def balance(work: Assignment, rows: int, penalty: float) -> None:
         work.row[rows].surplus += spare
     for index in range(rows + 1):
         while work.row[index].surplus < 0:
-            _augment(work, index, rows, penalty, mask)
+            _augment(work, index, rows, penalty, width, mask)
 
 
 @step
-def _augment(work: Assignment, source: int, pool: int, penalty: float, mask: int) -> None:
+def _augment(work: Assignment, source: int, pool: int, penalty: float, width: int, mask: int) -> None:
     """Dijkstra's search from a row that is short to the nearest with a surplus, and the moves back."""
     row = work.row
     current, distance, count = source, 0.0, 0
@@ -145,7 +153,7 @@ def _augment(work: Assignment, source: int, pool: int, penalty: float, mask: int
         base = distance - row[current].price
         if base + penalty + row[pool].price < to_pool and row[pool].order < 0:
             to_pool, goes_without = base + penalty + row[pool].price, current
-        link = _scan(work, current, base, mask)
+        link = _scan(work, current, base, width, mask)
         current, nearest = work.holder[link], work.reach[link] - work.value[link]
         if row[pool].order < 0:
             if not nearest <= to_pool:
@@ -178,18 +186,18 @@ def _augment(work: Assignment, source: int, pool: int, penalty: float, mask: int
         visited = row[work.visited[order]]
         visited.price += distance - visited.distance
         visited.order = -1
-    for column in range(len(work.value)):
+    for column in range(width):
         value = work.value[column]
         work.value[column] = work.reach[column] - distance if value == -math.inf else value
         work.reach[column] = math.inf
 
 
 @step
-def _scan(work: Assignment, index: int, base: float, mask: int) -> int:
+def _scan(work: Assignment, index: int, base: float, width: int, mask: int) -> int:
     """Visit a row, which hides its own columns from the search. Returns the nearest column left."""
     cost, holder, values, reaches = work.cost[index], work.holder, work.value, work.reach
     nearest = 2**63 - 1
-    for column in range(len(holder)):
+    for column in range(width):
         value, reach, offer = values[column], reaches[column], base + cost[column]
         value = -math.inf if holder[column] == index else value
         reach = offer if offer < reach else reach

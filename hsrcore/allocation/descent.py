@@ -69,8 +69,8 @@ def _assign_by_value(plan: Plan, focus: Focus) -> float:
         value, cost, top = plan.value[receivers[row]], assignment.cost[row], 0.0
         for rb in rbs:
             top = max(top, value[rb])
-        for column in range(len(cost)):
-            cost[column] = top - value[rbs[column]] if column < len(rbs) else math.inf
+        for column in range(len(rbs)):
+            cost[column] = top - value[rbs[column]]
         assignment.row[row].want = plan.receiver[receivers[row]].count
         highest = max(highest, top)
         promise += focus.receiver[receivers[row]].slack

@@ -54,8 +54,8 @@ def _cheapest(plan: Plan, work: Assignment, spare: int) -> float:
         for rb in range(rbs):
             power = snr * plan.gains.inverse[index, rb]
             work.cost[index, rb] = power if power <= task.budget else math.inf
-        for column in range(rbs, len(work.holder)):
-            work.cost[index, column] = 0.0 if column < rbs + spare else math.inf
+        for column in range(rbs, rbs + spare):
+            work.cost[index, column] = 0.0
     penalty = 2.0 * rbs * task.budget
     assign(work, task.rows, rbs + spare, penalty)
     sharpen(work, task.rows, rbs + spare, penalty)

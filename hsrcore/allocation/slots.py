@@ -58,7 +58,7 @@ def shed(batch: Batch, problem: int, work: Slots, penalty: float, solution: Solu
                 bid(work.assignment, index, rbs)
     full_penalty = 2.0 * batch.rules.budget
     if penalty == full_penalty:
-        balance(work.assignment, rows, penalty)
+        balance(work.assignment, rows, rbs, penalty)
     else:  # a sharpened penalty only holds for the costs that it came from
         assign(work.assignment, rows, rbs, full_penalty)
     return _take_assignment(batch, problem, work, full_penalty, solution)
