@@ -12,11 +12,11 @@ Records = Any  # a structured array, whose fields compiled code reads as attribu
 
 def floats(values: ArrayLike) -> Floats:
     """The one array type that kernels take: a read-only or strided array would compile them again."""
-    return np.require(values, np.float64, "CWE")
+    return np.require(values, np.float64, ("C", "W", "E"))
 
 
 def ints(values: ArrayLike) -> Ints:
-    return np.require(values, np.int64, "CWE")
+    return np.require(values, np.int64, ("C", "W", "E"))
 
 
 def records(size: int, **fields: type) -> Records:

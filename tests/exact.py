@@ -41,7 +41,7 @@ def subset_powers(case, receiver, users):
 
 
 def least_powers(case, choices):
-    """By total users, the least power when receiver r carries one of `choices[r]`: a programme over subsets."""
+    """By total users, the least power when receiver r carries one of `choices[r]`, over all subsets."""
     _, whole, part, starts = _subsets(case.gain.shape[1])
     best = {0: np.zeros(len(starts))}
     for receiver, loads in enumerate(choices):

@@ -22,8 +22,8 @@ _LARGEST = 1e300  # a value above this would overflow the assignment
 def descend(plan: Plan, focus: Focus, users: int, known: float, freely: bool) -> float:
     """Lower the power that carries `users` until no swap or chain does, and return it.
 
-    Unless it may move `freely`, the search keeps the RB counts and puts no price on users. It ends early if it
-    arrives at the `known` cost of a local optimum.
+    Unless it may move `freely`, the search keeps the RB counts and puts no price on users. It ends early
+    at the `known` cost of a local optimum, or once it is clear that these counts cannot beat that.
     """
     goal = focus.goal[0]
     goal.users, goal.cost = users, carry(plan, users, math.inf)

@@ -1,8 +1,9 @@
 """The paper's dual decomposition, equations (15) to (23).
 
 A receiver's multiplier is its water level μ. Each RB goes to the receiver that values it most, and
-g = Σ μ·demand − Σ value is a lower bound on the power. Subgradient steps raise the level of a receiver that is
-short of its rate; (23) prints the opposite sign. The answer is the best allocation seen, water-filled exactly.
+g = Σ μ·demand − Σ value is a lower bound on the power. Subgradient steps raise the level of a receiver that
+is short of its rate; (23) prints the opposite sign. The answer is the best allocation seen, the start
+included, water-filled exactly.
 """
 
 import math

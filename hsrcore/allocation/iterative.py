@@ -1,4 +1,4 @@
-"""The paper's baseline [21]: the best remaining pair of receiver and RB, again and again, at uniform power."""
+"""The paper's baseline [21]: the best remaining pair of receiver and RB in turn, at uniform power."""
 
 import math
 

@@ -132,7 +132,7 @@ def adopt_owners(plan: Plan) -> None:
 
 @step
 def refresh(plan: Plan, index: int) -> None:
-    """Water-fill a receiver's RBs. Where users can be shed, it drops those that cost more than the penalty."""
+    """Water-fill a receiver's RBs. Where users can be shed, it drops those dearer than the penalty."""
     receiver, task = plan.receiver[index], plan.task[0]
     rbs, penalty = plan.held[index, : receiver.count], unserved_penalty(plan)
     receiver.power, receiver.level = waterfill(
@@ -196,7 +196,7 @@ def _change_load(plan: Plan, index: int, change: int) -> None:
 
 @step
 def net_cost(plan: Plan, index: int, rbs: Ints, price: float) -> tuple[float, int]:
-    """The least of power − price·users for a receiver on `rbs`, and those users. At FIXED, its load's power."""
+    """The least of power − price·users on `rbs`, and those users. At FIXED, the present load's power."""
     receiver, cap = plan.receiver[index], plan.task[0].cap
     if price == FIXED or receiver.users == 0:
         return waterfill(plan.gains, index, rbs, receiver.load * receiver.nats, cap)[0], receiver.load

@@ -23,7 +23,9 @@ class _Rest(NamedTuple):
 
 def solve(batch: Batch) -> Solution:
     solution, rows, rbs = blank_solution(batch), batch.most_receivers, batch.gain.shape[1]
-    rest = _Rest(np.empty(rows, np.int64), np.empty(rbs, np.int64), np.empty((rows, rbs)), new_assignment(rows, rbs))
+    rest = _Rest(
+        np.empty(rows, np.int64), np.empty(rbs, np.int64), np.empty((rows, rbs)), new_assignment(rows, rbs)
+    )
     _proposed(batch, new_slots(batch), rest, solution)
     return solution
 
@@ -99,7 +101,9 @@ def _assign_again(work: Slots, rest: _Rest, rows: int, columns: int, most: float
 
 
 @step
-def _serve(work: Slots, rest: _Rest, rows: int, row: int, column: int, problem: int, solution: Solution) -> float:
+def _serve(
+    work: Slots, rest: _Rest, rows: int, row: int, column: int, problem: int, solution: Solution
+) -> float:
     index, rb, power = rest.receivers[row], rest.rbs[column], rest.power[row, column]
     solution.owner[problem, rb], solution.power[problem, rb] = index, power
     work.receiver[index].missing -= 1

@@ -40,7 +40,7 @@ def start_variable(ascent: Ascent, index: int, value: float, curvature: float) -
 
 @step
 def advance(ascent: Ascent, size: int) -> float:
-    """Move the first `size` variables, given their slopes. Returns the longest move, which is 0 at the top."""
+    """Move the first `size` variables, given their slopes. Returns the longest move: 0 at the top."""
     state, variables = ascent.state[0], ascent.variable[:size]
     rise = 0.0
     for variable in variables:

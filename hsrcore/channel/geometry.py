@@ -61,7 +61,7 @@ class Layout:
         return ints(np.clip(behind + 1 - self.heard // 2, 0, self.sites - self.heard))
 
     def site_positions_m(self, first: int, count: int) -> Floats:
-        return np.arange(first, first + count) * (self.spacing_m if self.sites > 1 else 0.0)
+        return np.arange(first, first + count, dtype=float) * (self.spacing_m if self.sites > 1 else 0.0)
 
 
 class Sight(NamedTuple):

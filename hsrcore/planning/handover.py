@@ -112,7 +112,7 @@ def _measure(policy: Policy, heard: Records, first_site: int, level_db: Floats) 
 
 @step
 def _decide(policy: Policy, relay: Records, heard: Records, first_site: int) -> None:
-    """Change to the best of the sites that have been better for long enough. A site out of hearing is left at once."""
+    """Change to the best site that has been better for long enough, or at once from one out of hearing."""
     lost = relay.site < first_site
     to_beat = -math.inf if lost else heard[relay.site % len(heard)].level_db + policy.hysteresis_db
     chosen, highest = relay.site, -math.inf

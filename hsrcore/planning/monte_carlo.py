@@ -53,7 +53,7 @@ def simulate(
 def draws(
     layout: Layout, rears_m: Floats, seed: int, runs: Ints, keys_m: Floats | None = None
 ) -> Iterator[tuple[slice, slice, Links]]:
-    """Batches of channels: which positions, which runs, and their links, in order of run and then position."""
+    """Batches of channels: which positions, which runs, and their links by run and then position."""
     direct = layout.model.link == "direct"
     scenes = max(1, BATCH_GAINS // (layout.receivers * layout.rbs))
     for places in stretches(layout, rears_m, min(scenes, _POSITIONS_AT_ONCE)):

@@ -53,7 +53,7 @@ def within_range(model: Model, along_m: Floats) -> Floats:
 
 
 def budget_share(model: Model, wagons: int, rate: float, spacing_m: float) -> float:
-    """The tau for which `plan_spacing` gives this spacing. Above 1, the paper's method allows no such spacing."""
+    """The tau for which `plan_spacing` gives this spacing. Above 1, the paper's method would not."""
     layout = Layout(model, wagons)
     rear_m = spacing_m / 2 - layout.relay_offsets_m[-1:]
     return float(required_power(layout, rate, rear_m)[0]) / backhaul_rules(model).budget
@@ -197,7 +197,7 @@ def _peak(rules: Rules, nats: float, train: Records) -> float:
 
 @step
 def _even_out(rules: Rules, nats: float, train: Records) -> None:
-    """Give each user in turn to the relay that needs the least extra power, which is exact for convex costs."""
+    """Give each user in turn to the relay that needs the least extra power: exact, as power is convex."""
     users = 0
     for relay in train:
         users += relay.users

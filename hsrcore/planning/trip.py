@@ -1,4 +1,4 @@
-"""A whole trip: the train's rear runs from the first site to the last, and the sites allocate at every step."""
+"""A whole trip: the train's rear runs from the first site to the last, with an allocation every step."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -110,7 +110,7 @@ def _legs(layout: Layout, seed: int, runs: Ints, memories: list[Memory]) -> Iter
     exact_steps = round((layout.sites - 1) * layout.spacing_m / step_m, 9)
     most = max(1, BATCH_GAINS // (layout.receivers * layout.rbs))
     for first in range(0, math.ceil(exact_steps), most):
-        steps = np.arange(first, min(first + most, math.ceil(exact_steps)))
+        steps = np.arange(first, min(first + most, math.ceil(exact_steps)), dtype=float)
         for part in stretches(layout, steps * step_m, most):
             rears_m, seconds = steps[part] * step_m, np.minimum(exact_steps - steps[part], 1) * step_s
             sight = sight_from(layout, rears_m)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hsrcore.arrays import Floats, floats
-from pipeline.studies.checks import check_model, distance_notes
+from pipeline.studies.checks import check_model, position_notes
 from pipeline.studies.common import MOTION, by_computing, rates_of, runs_of, wagons_of
 from pipeline.studies.study import Block, Study, Variable
 
@@ -32,9 +32,7 @@ def compute(block: Block) -> dict[str, Floats]:
 
 
 def check(block: Block) -> list[str]:
-    length_m = max(wagons_of(block)) * block.model.train.wagon_length_m
-    farthest_m = max(-block.axes["d_0"].min(), block.axes["d_0"].max() + length_m)
-    return check_model(block) + distance_notes(block.model, farthest_m, "d_0")
+    return check_model(block) + position_notes(block, 0)
 
 
 STUDY = Study(

@@ -1,12 +1,15 @@
 """Settings that have no meaning together, and warnings about those that stretch the model."""
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from hsrcore.algorithms import EQUAL_SHARES
 from hsrcore.channel.path_loss import WINNER_CARRIERS_GHZ, path_loss_of
 from hsrcore.model import Model, Radio
 from pipeline.errors import InputError
-from pipeline.studies.common import rates_of, wagons_of
+from pipeline.studies.common import rates_of, spacings_of, wagons_of
 from pipeline.studies.study import Block
 
 
@@ -50,12 +53,29 @@ def distance_notes(model: Model, longest_along_m: float, what: str) -> list[str]
     return notes
 
 
+def line_notes(block: Block) -> list[str]:
+    """Of the longest link on a line: halfway between the sites that stand widest, or off the line's end."""
+    model = block.model
+    corners = {axis: block.axes[axis][[0, -1]] for axis in ("L", "R_th", "tau")}
+    spacings = spacings_of(replace(block, axes=corners))
+    spacings = spacings[np.isfinite(spacings)]
+    widest = spacings.max(initial=0)
+    notes = distance_notes(model, widest / 2, f"A spacing of {widest:.0f} m")
+    if "d_0" in block.axes and spacings.size:
+        notes += position_notes(block, (model.line.sites - 1) * spacings.min())
+    return notes
+
+
+def position_notes(block: Block, last_site_m: float) -> list[str]:
+    rears_m, length_m = block.axes["d_0"], max(wagons_of(block)) * block.model.train.wagon_length_m
+    return distance_notes(block.model, max(-rears_m.min(), rears_m.max() + length_m - last_site_m, 0), "d_0")
+
+
 def _carrier_notes(key: str, radio: Radio, name: str, valid: tuple[float, float]) -> list[str]:
     if valid[0] <= radio.carrier_ghz <= valid[1]:
         return []
-    return [
-        f"{key}={radio.carrier_ghz:g} is outside the range of the {name} path loss, {valid[0]:g} to {valid[1]:g} GHz."
-    ]
+    span = f"{valid[0]:g} to {valid[1]:g} GHz"
+    return [f"{key}={radio.carrier_ghz:g} is outside the range of the {name} path loss, {span}."]
 
 
 def _rbs_needed(radio: Radio, rate: float) -> int:
@@ -67,8 +87,8 @@ def _one_rb_notes(block: Block, radio: Radio, group: str) -> list[str]:
     for rate in rates_of(block):
         if (needed := _rbs_needed(radio, rate)) > 1:
             return [
-                f"{group}.max_bits_per_hz={radio.max_bits_per_hz:g} makes R_th={rate / 1e6:g} and above impossible: "
-                f"a user would take {needed} RBs, and has one."
+                f"{group}.max_bits_per_hz={radio.max_bits_per_hz:g} makes R_th={rate / 1e6:g} and above "
+                f"impossible: a user would take {needed} RBs, and has one."
             ]
     return []
 
@@ -88,8 +108,8 @@ def _cap_notes(block: Block) -> list[str]:
                 limit = "rbs_per_relay" if share == model.rbs_per_relay else "radio.rbs"
                 has = f"{share:g}" if equal_shares or limit == "rbs_per_relay" else f"{share:g} on average"
                 return [
-                    f"radio.max_bits_per_hz={model.radio.max_bits_per_hz:g} makes the demand impossible for one "
-                    f"site at L={wagons}, R_th={rate / 1e6:g} and above: each relay would take {needed} RBs "
-                    f"({needed * relays} in all), and has {has}. Raise {limit}, or lower R_th."
+                    f"radio.max_bits_per_hz={model.radio.max_bits_per_hz:g} makes the demand impossible for "
+                    f"one site at L={wagons}, R_th={rate / 1e6:g} and above: each relay would take {needed} "
+                    f"RBs ({needed * relays} in all), and has {has}. Raise {limit}, or lower R_th."
                 ]
     return []

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hsrcore.arrays import Floats, floats
-from pipeline.studies.checks import check_model, distance_notes, refuse_direct
+from pipeline.studies.checks import check_model, line_notes, refuse_direct
 from pipeline.studies.common import MOTION, RANDOM, by_computing, rates_of, runs_of, spacings_of, wagons_of
 from pipeline.studies.study import Block, Study, Variable
 
@@ -33,10 +33,9 @@ def compute(block: Block) -> dict[str, Floats]:
 
 
 def check(block: Block) -> list[str]:
-    line = block.model.line
-    if line.spacing_m is None:
+    if block.model.line.spacing_m is None:
         refuse_direct(block, "planning", "the paper plans its spacing for relays. Give line.spacing_m")
-    return check_model(block) + distance_notes(block.model, (line.spacing_m or 0) / 2, "line.spacing_m")
+    return check_model(block) + line_notes(block)
 
 
 STUDY = Study(

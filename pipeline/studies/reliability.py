@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def compute(block: Block) -> dict[str, Floats]:
     from hsrcore.planning.reliability import Question, widest_spacing
     from hsrcore.planning.spacing import budget_share, within_range
 
-    model, trains, rates = block.model, wagons_of(block), rates_of(block)
+    model, trains, rates = block.model, wagons_of(block), rates_of(block).tolist()
     results = {variable.name: np.empty(block.shape) for variable in STUDY.variables}
     for point in np.ndindex(block.shape):
         wagons, rate, target = trains[point[0]], rates[point[1]], float(block.axes["target_outage"][point[2]])
@@ -27,7 +28,7 @@ def compute(block: Block) -> dict[str, Floats]:
             Question(model, wagons, rate, block.algorithms[point[3]], block.seed), target, runs
         )
         planned = model.link != "direct" and math.isfinite(found.spacing_m)
-        values = {
+        values: dict[str, Any] = {
             "d_BS": found.spacing_m,
             "in_range": within_range(model, np.array(found.spacing_m / 2)),
             "outage": found.outage,
@@ -51,9 +52,7 @@ def check(block: Block) -> list[str]:
         return notes
     advice = f"target_outage={target:g} takes {enough} runs, which is what you get if you leave runs out"
     if block.runs < fewest_runs(target):
-        raise InputError(
-            f"runs={block.runs} cannot show the target to hold, as fewer than {fewest_runs(target)} never can: {advice}."
-        )
+        raise InputError(f"runs={block.runs} is too few to show the target to hold: {advice}.")
     return [*notes, f"runs={block.runs} gives a spacing that is closer than it need be: {advice}."]
 
 

@@ -1,7 +1,7 @@
 """The paper's site spacing, from path loss alone."""
 
 from hsrcore.arrays import Floats, floats, ints
-from pipeline.studies.checks import check_model, distance_notes, refuse_direct
+from pipeline.studies.checks import check_model, line_notes, refuse_direct
 from pipeline.studies.common import MOTION, RANDOM, by_computing, rates_of
 from pipeline.studies.study import Block, Study, Variable
 
@@ -17,7 +17,7 @@ def compute(block: Block) -> dict[str, Floats]:
 
 def check(block: Block) -> list[str]:
     refuse_direct(block, "spacing", "the method plans for relays. Use study=reliability")
-    return check_model(block) + distance_notes(block.model, 0, "")
+    return check_model(block) + line_notes(block)
 
 
 STUDY = Study(

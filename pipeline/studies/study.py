@@ -52,7 +52,7 @@ class Study:
     depend on the rest of its block. Work is shared along every axis but `run`, so cut blocks there first.
 
     `check` raises `InputError` for settings that have no meaning, and returns what the user should know
-    about the others. It is quick and compiles nothing. `warm_up` compiles what `compute` will call.
+    about the others. It is quick. `warm_up` compiles what `compute` will call.
     """
 
     name: str

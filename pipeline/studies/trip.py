@@ -9,7 +9,7 @@ import numpy as np
 from hsrcore.algorithms import ALGORITHMS
 from hsrcore.arrays import Floats
 from pipeline.errors import InputError
-from pipeline.studies.checks import check_model, distance_notes, refuse_direct
+from pipeline.studies.checks import check_model, line_notes, refuse_direct
 from pipeline.studies.common import rates_of, runs_of, smallest, spacings_of, wagons_of
 from pipeline.studies.study import Block, Study, Variable
 
@@ -52,9 +52,7 @@ def trace(block: Block, max_steps: float = math.inf) -> "Trace | None":
 
 def check(block: Block) -> list[str]:
     refuse_direct(block, "trip", "it is the relays that hand over. Use study=planning")
-    return check_model(block) + distance_notes(
-        block.model, (block.model.line.spacing_m or 0) / 2, "line.spacing_m"
-    )
+    return check_model(block) + line_notes(block)
 
 
 def warm_up(block: Block) -> None:

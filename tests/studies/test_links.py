@@ -47,7 +47,7 @@ def test_direct_is_refused_where_it_means_nothing(study):
 def test_a_single_relay_carries_the_train_from_its_centre():
     words = f"link=single_relay L=4 R_th=0.1 rbs_per_relay=4 d_0=980 runs=1 {FLAT}"
     needed = 4 * (2 ** (100 * 0.1e6 / 180e3 / 4) - 1) / reference.site_gain(1000)
-    assert compute(words).P_BS == pytest.approx(needed, rel=1e-9)
+    assert pytest.approx(needed, rel=1e-9) == compute(words).P_BS
     assert compute(f"study=planning line.spacing_m=5000 {words}").P_required == pytest.approx(
         needed, rel=1e-9
     )

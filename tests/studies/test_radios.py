@@ -66,7 +66,13 @@ def test_a_demand_that_the_cap_forbids_is_explained():
 
 def test_leaving_a_models_range_is_flagged():
     assert "2 to 6 GHz" in notes_of("radio.carrier_ghz=0.9")
-    assert "10 m to 10 km" in notes_of("d_0=12000")
+    for words in (
+        "d_0=12000",
+        "study=planning d_0=20000",
+        "study=trip R_th=0.05",
+        "study=spacing R_th=0.05,0.4",
+    ):
+        assert "10 m to 10 km" in notes_of(words)
     assert compute("study=spacing R_th=0.01,0.128,0.4").in_range.values.tolist() == [0, 1, 0]
 
 

@@ -41,7 +41,8 @@ def test_energy_is_power_times_time():
 @pytest.mark.parametrize(("hysteresis_db", "trigger_s"), [(0, 0), (3, 0), (3, 0.2)])
 def test_without_shadowing_each_relay_hands_over_once_a_cell(hysteresis_db, trigger_s):
     words = (
-        f"study=trip L=3 runs=1 line.sites=11 line.spacing_m=1002 channel.shadowing_db=0 channel.fading=none {STEP_4_M} "
+        f"study=trip L=3 runs=1 line.sites=11 line.spacing_m=1002 {STEP_4_M} "
+        "channel.shadowing_db=0 channel.fading=none "
         f"handover.filter_s=0 handover.hysteresis_db={hysteresis_db} handover.time_to_trigger_s={trigger_s} "
         "handover.interruption_s=0.05"
     )
