@@ -69,6 +69,8 @@ def read(ds: xr.Dataset, box: Box) -> xr.Dataset:
         try:
             # Not on a client that the user has open: its workers may not see this disk.
             part.variables[name].load(scheduler="synchronous")
+        except InputError:
+            raise
         except (OSError, RuntimeError, ValueError) as error:
             raise InputError(
                 f"Part of {name} cannot be read ({error}). `hsr resume STORE` recomputes damaged parts."

@@ -91,6 +91,11 @@ def locked(path: Path) -> Iterator[OSError | None]:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A folder to fill, which then takes the store's place. A kill leaves either store, whole."""
+    if Path.cwd().is_relative_to(path):  # the swap would leave the user's shell in a deleted folder
+        raise InputError(
+            f"{path} cannot be made or extended while you work inside it. "
+            "Run from another folder, or give a new name such as store=results.zarr."
+        )
     new = _beside(path, "new")
     try:
         yield new

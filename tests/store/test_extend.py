@@ -7,6 +7,7 @@ import pytest
 
 from pipeline.errors import InputError
 from pipeline.run import dry_run, status
+from pipeline.store import open_store
 from tests.run.support import assert_same_bits, count, files, plain, request, resume_here, run_here
 
 pytestmark = pytest.mark.usefixtures("workplace", "small_chunks")
@@ -34,6 +35,34 @@ def test_extending_computes_only_what_is_new_and_equals_a_fresh_run(common, more
     extended, fresh = run_here("s.zarr", **common | more), run_here("fresh.zarr", **common | more)
     assert (extended.reused, extended.computed) == (first.computed, fresh.computed - first.computed)
     assert files("s.zarr") == files("fresh.zarr")
+
+
+def test_a_dataset_opened_before_an_extension_never_shows_the_new_grids_values():
+    run_here("s.zarr", channel__shadowing_db="2,8")
+    earlier = open_store("s.zarr")
+    run_here("s.zarr", channel__shadowing_db="[4]")
+    with pytest.raises(InputError, match="after it was opened"):
+        earlier.P_BS.sel(channel_shadowing_db=8).load()
+
+
+def test_a_dataset_stays_readable_while_its_grid_fills():
+    run_here("s.zarr")
+    run_here("s.zarr", L=4, d_0=500)
+    earlier = open_store("s.zarr")
+    run_here("s.zarr", L=4, d_0=0)
+    assert_same_bits(earlier.load(), plain("s.zarr"))
+
+
+def test_the_working_folder_is_never_swapped_away(workplace, monkeypatch):
+    run_here("s.zarr")
+    (workplace / "empty").mkdir()
+    for folder in (workplace / "empty", workplace / "s.zarr"):
+        monkeypatch.chdir(folder)
+        before = files(".")
+        with pytest.raises(InputError, match="while you work inside it"):
+            run_here(".", runs=6)
+        assert Path.cwd().samefile(folder)
+        assert files(".") == before
 
 
 def test_asking_for_less_changes_nothing():
