@@ -4,12 +4,16 @@ import importlib
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from types import ModuleType
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from hsrcore.algorithms import ALGORITHMS
 from pipeline.config.keys import nearest
 from pipeline.config.values import read_algorithm
 from pipeline.errors import InputError
+
+_sources: WeakKeyDictionary[ModuleType, bytes] = WeakKeyDictionary()
 
 
 def resolve_solvers(names: Iterable[Any]) -> dict[str, Callable[..., Any]]:
@@ -26,10 +30,23 @@ def resolve_solvers(names: Iterable[Any]) -> dict[str, Callable[..., Any]]:
     return {path: _import_function(path) for path in paths}
 
 
+def _as_on_disk(module: ModuleType) -> ModuleType:
+    """Load a module again if its file was edited, or a notebook would go on with the old algorithm."""
+    file = Path(getattr(module, "__file__", None) or "")
+    if file.suffix != ".py" or not file.is_file():
+        return module
+    source = file.read_bytes()
+    if _sources.setdefault(module, source) != source:
+        # Not importlib.reload: its cached bytecode misses an edit of the same length in the same second.
+        exec(compile(source, file, "exec", dont_inherit=True), vars(module))
+        _sources[module] = source
+    return module
+
+
 def _import_function(path: str) -> Callable[..., Any]:
     module_name, _, name = path.rpartition(".")
     try:
-        module = importlib.import_module(module_name)
+        module = _as_on_disk(importlib.import_module(module_name))
     except (Exception, SystemExit) as error:
         if isinstance(error, ModuleNotFoundError) and f"{module_name}.".startswith(f"{error.name}."):
             raise InputError(

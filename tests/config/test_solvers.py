@@ -22,6 +22,22 @@ def test_a_function_is_found_in_the_working_folder_which_comes_last(write, tmp_p
     assert sys.path.index(str(tmp_path)) == len(sys.path) - 1
 
 
+def test_a_file_is_loaded_again_when_it_was_edited_and_only_then(write):
+    def answer():
+        return resolve_solvers(["mine.solve"])["mine.solve"](1)
+
+    source = "FACTOR = 2\ndef solve(problem):\n    return FACTOR * problem"
+    write(source, "mine.py")
+    assert answer() == 2
+    sys.modules["mine"].FACTOR = 5
+    assert answer() == 5
+    write("def solve(:", "mine.py")
+    with pytest.raises(InputError, match="SyntaxError"):
+        answer()
+    write(source.replace("2", "3"), "mine.py")
+    assert answer() == 3
+
+
 @pytest.mark.parametrize(
     ("source", "name", "message"),
     [
