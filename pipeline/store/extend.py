@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.config.keys import SETTINGS, spell
 from pipeline.errors import InputError
 from pipeline.store import layout
 from pipeline.store.boxes import Box, Point, Region, indexer, mask_of, positions_in, shape_of, whole
@@ -75,20 +76,20 @@ def _differences(stored: Sweep, asked: Sweep) -> list[str]:
         if (key in stored.dims) != (key in asked.dims) or stored.fixed.get(key) != asked.fixed.get(key):
             line = f"{key} is {_setting(stored, key)} there, and {_setting(asked, key)} here"
             if key in stored.dims:
-                line += f" (a list of one, {key}=[{_text(asked.fixed.get(key))}], keeps it a dimension)"
+                line += f" (a list of one, {key}=[{_text(key, asked.fixed.get(key))}], keeps it a dimension)"
             lines.append(line)
     return lines
 
 
 def _setting(sweep: Sweep, key: str) -> str:
     if key not in sweep.dims:
-        return _text(sweep.fixed.get(key))
+        return _text(key, sweep.fixed.get(key))
     values = sweep.dims[key]
-    return f"a dimension [{', '.join(map(_text, values[:6]))}{', …' * (len(values) > 6)}]"
+    return f"a dimension [{', '.join(_text(key, value) for value in values[:6])}{', …' * (len(values) > 6)}]"
 
 
-def _text(value: Value) -> str:
-    return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+def _text(key: str, value: Value) -> str:
+    return spell(value, SETTINGS.get(key))
 
 
 def _union(stored: Sequence[Value], asked: Sequence[Value]) -> Sequence[Value]:

@@ -128,6 +128,8 @@ def test_a_link_to_a_store_still_leads_to_it_after_an_extension():
     [
         ({"seed": 1}, "seed is 0 there, and 1 here"),
         ({"radio__carrier_ghz": 3.5}, "radio.carrier_ghz is 2.6 there, and 3.5 here"),
+        ({"rbs_per_relay": 2}, "rbs_per_relay is all there, and 2 here"),
+        ({"radio__carrier_ghz": 2.6000001}, "radio.carrier_ghz is 2.6 there, and 2.6000001 here"),
         ({"study": "planning"}, "study is allocation there, and planning here"),
         ({"shedding": "users,wagons"}, "shedding is users there, and a dimension [users, wagons] here"),
         (
