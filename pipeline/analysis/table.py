@@ -65,6 +65,8 @@ def tabulate(ds: xr.Dataset, known: Progress, most_rows: int) -> Table:
         summary.isel(dict(zip(sizes, index, strict=True)))
         for index in itertools.product(*(range(summary.sizes[dim]) for dim in sizes))
     ]
+    if known.not_requested and not (known.pending or known.failed):  # then nobody asked for an empty row
+        points = [point for point in points if _has_results(point)] or points
     if len(points) < blocks.count(sizes):
         notes.append(f"{len(points)} of {blocks.count(sizes):,} rows; `hsr export` writes them all.")
     return Table(
@@ -90,6 +92,10 @@ def at_worst_position(summary: xr.Dataset) -> xr.Dataset:
     inside = on_the_line(summary)
     outage = summary["outage"].where(inside | ~inside.any("d_0"))
     return summary.isel(outage.fillna(-1).argmax(["d_0"]))
+
+
+def _has_results(point: xr.Dataset) -> bool:
+    return bool(point["runs"] > 0 if "runs" in point else point["status"] == blocks.DONE)
 
 
 def _share_rows(sizes: dict[Hashable, int], rows: int) -> dict[Hashable, int]:

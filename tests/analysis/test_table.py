@@ -42,6 +42,14 @@ def test_an_unfinished_store_shows_finished_points_and_says_how_many_runs(tmp_pa
     assert "7 of 240 points are done and 1 failed" in prose(table)
 
 
+@pytest.mark.parametrize("study", ["study=allocation d_0=0 runs=2", "study=spacing"])
+def test_rows_that_nobody_asked_for_are_left_out(tmp_path, study):
+    make_store(tmp_path / "s.zarr", f"{study} L=2 R_th=0.1")
+    store = make_store(tmp_path / "s.zarr", f"{study} L=3 R_th=0.2")
+    rows = cells(summary_table(open_store(store)))
+    assert [(row["L"], row["R_th (Mbit/s)"]) for row in rows] == [("2", "0.1"), ("3", "0.2")]
+
+
 def test_planning_shows_the_worst_position_between_the_sites(tmp_path):
     settings = "study=planning L=5 d_0=0,1900,3900,20000 shedding=wagons runs=2000"
     ds = open_store(make_store(tmp_path / "line.zarr", settings))
