@@ -11,34 +11,19 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.engine import HEURISTICS, POSITIONS, RATES, STANDARD_GRID, engine_seconds
 from benchmarks.figure import Figure, median_seconds, show
 from hsrcore.model import Model
 from pipeline.config import load
-from pipeline.studies import STUDIES
 from pipeline.sweep import block_at
 
 HSR = str(shutil.which("hsr", path=Path(sys.executable).parent))
-RATES, ALGORITHMS, POSITIONS = (
-    (0.4, 0.5, 0.6, 0.7),
-    ("hungarian", "iterative", "proposed"),
-    range(0, 3001, 100),
-)
-STANDARD_GRID = [
-    "study=allocation",
-    "L=10",
-    f"R_th={','.join(map(str, RATES))}",
-    f"d_0={','.join(map(str, POSITIONS))}",
-    f"algorithm={','.join(ALGORITHMS)}",
-]
-POINTS_PER_RUN = len(RATES) * len(ALGORITHMS) * len(POSITIONS)
+POINTS_PER_RUN = len(RATES) * len(HEURISTICS) * len(POSITIONS)
 
 
 def engine_rate() -> float:
     """Points a second on the standard grid, on one core, with no pipeline."""
-    study, runs = STUDIES["allocation"], 200
-    block = block_at(load(None, [*STANDARD_GRID, f"runs={runs}"]).sweep, {})
-    study.warm_up(block)
-    return runs * POINTS_PER_RUN / median_seconds(lambda: study.compute(block))
+    return 1 / engine_seconds(*STANDARD_GRID, "runs=200")
 
 
 def hsr_run_seconds(settings: list[str]) -> float:
@@ -58,8 +43,8 @@ def xyzpy_reference_rate() -> float:
     def sweep(runs: int) -> None:
         xyzpy.combo_runner(
             allocation_run,
-            {"rate_mbps": RATES, "algorithm": ALGORITHMS, "run": range(runs)},
-            constants={"wagons": 10, "positions": np.array(POSITIONS, float)},
+            {"rate_mbps": RATES, "algorithm": HEURISTICS, "run": range(runs)},
+            constants={"wagons": 10, "positions": POSITIONS},
             num_workers=2,
             verbosity=0,
         )

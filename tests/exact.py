@@ -64,6 +64,14 @@ def optimum(case):
     return max(pair for pair in least_powers(case, choices).items() if pair[1] <= case.budget)
 
 
+def excess_db(case, solution):
+    """How far a solution's power is above the optimum: infinite if it serves fewer users."""
+    users, power = optimum(case)
+    if solution.served.sum() != users:
+        return np.inf
+    return 10 * np.log10(solution.total[0] / power) if users else 0.0
+
+
 def fractional_power(case, loads, step=0.04):
     """The least power if RBs could be shared in time: a linear programme over a grid of rates on each RB."""
     receivers, rbs = case.gain.shape

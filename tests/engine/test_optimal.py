@@ -17,15 +17,12 @@ def decibels(ratio):
 
 
 def excess_db(case):
-    """How far `optimal` is above the optimum, infinite if it serves fewer. Checks both bounds on the way."""
-    users, power = exact.optimum(case)
+    """How far `optimal` is above the optimum. Checks both algorithms' answers and bounds on the way."""
     for algorithm in ("dual", "optimal"):
         solution = solve_one(case, algorithm, certify=True)
         check_feasible(case, solution)
-        assert solution.served.sum() <= users
-        everyone = solution.served.sum() == case.users.sum()
-        assert solution.bound[0] <= (power if everyone else exact.least_power(case, solution.served))
-    return np.inf if solution.served.sum() < users else decibels(solution.total[0] / power) if users else 0.0
+        assert solution.bound[0] <= exact.least_power(case, solution.served)
+    return exact.excess_db(case, solution)
 
 
 def test_optimal_against_the_exact_optimum():
