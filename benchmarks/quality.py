@@ -20,7 +20,8 @@ def measure() -> Iterator[Figure]:
         excess = np.array([exact.excess_db(case, solve_one(case, "optimal")) for case in cases])
         measured = (
             f"exact on {np.mean(excess < 1e-8):.2%}, "
-            f"at worst {excess[np.isfinite(excess)].max():.2f} dB above, fewer users on {np.isinf(excess).sum()}"
+            f"at worst {excess[np.isfinite(excess)].max():.2f} dB above, "
+            f"fewer users on {np.isinf(excess).sum()}"
         )
         yield Figure(f"`optimal` on {INSTANCES:,} small cases: {name}", "the exact optimum", measured)
         gaps = [
