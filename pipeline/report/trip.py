@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from hsrcore.algorithms import ALGORITHMS
 from hsrcore.planning.trip import Trace
+from hsrcore.version import RESULTS_VERSION
 from pipeline.analysis import blocks, labels
 from pipeline.analysis.progress import Progress, thin
 from pipeline.report.page import Plot
@@ -22,6 +23,7 @@ from pipeline.studies.trip import trace
 from pipeline.sweep import block_at, dimension_name
 
 MOST_CELLS, MOST_STEPS = 4, 20_000
+ROUNDING = 1e-12  # a share is a ratio of times, so full service may come out just under 1
 SITE_COLOURS = ("#BBCCEE", "#EEEEBB", "#CCDDAA", "#DDDDDD", "#CCEEFF")
 
 
@@ -49,6 +51,8 @@ def trip_plot(ds: xr.Dataset, known: Progress) -> Iterator[Plot]:
     if trip.position_m[-1] + step_m < trip.sites_m[-1]:
         caption += f" The first {trip.position_m[-1] / 1e3:.1f} of {trip.sites_m[-1] / 1e3:.1f} km."
     caption += " Wagon 1 is at the rear. The level is from the serving site, without fast fading."
+    if ds.attrs.get("results_version") != RESULTS_VERSION:
+        caption += " This version of hsr gives other numbers than the store's, so the stored trip may differ."
     yield Plot("trip", "One trip", caption, _draw(trip, step_m))
 
 
@@ -87,7 +91,7 @@ def _draw(trip: Trace, step_m: float) -> Figure:
 
     # Lines, not an image, in which one step among thousands would vanish.
     for label, colour, lost in (
-        ("some users unserved", "#F4A582", (trip.served < 1) & (trip.served > 0)),
+        ("some users unserved", "#F4A582", (trip.served < 1 - ROUNDING) & (trip.served > 0)),
         ("nobody served", ALERT, trip.served == 0),
     ):
         steps, relays = np.nonzero(lost)

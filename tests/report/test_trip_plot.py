@@ -1,0 +1,23 @@
+"""The drawing of one trip."""
+
+import numpy as np
+
+from hsrcore.planning.trip import Trace
+from pipeline.analysis.progress import progress
+from pipeline.report.trip import _draw, trip_plot
+from pipeline.store import open_store
+from tests.analysis.stores import make_store
+
+
+def test_rounding_is_not_drawn_as_an_outage():
+    served = np.array([[1.0], [0.96], [0.0], [np.nextafter(1, 0)]])
+    trip = Trace(np.array([0, 4e3]), np.arange(4) * 1e3, np.zeros((4, 1)), np.zeros((4, 1), int), served)
+    some, nobody = _draw(trip, 1e3).axes[2].collections
+    assert [[line[0, 0] for line in marks.get_segments()] for marks in (some, nobody)] == [[1], [2]]
+
+
+def test_a_trip_drawn_by_another_version_says_so(tmp_path):
+    ds = open_store(make_store(tmp_path / "trip.zarr", "study=trip L=2 line.spacing_m=100 runs=1"))
+    for version, warned in ((ds.results_version, False), (-1, True)):
+        (plot,) = trip_plot(ds.assign_attrs(results_version=version), progress(ds))
+        assert ("may differ" in plot.caption) == warned
