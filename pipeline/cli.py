@@ -16,6 +16,8 @@ from typing import TYPE_CHECKING, Any
 from pipeline.errors import InputError, Interrupted, RunError
 
 if TYPE_CHECKING:
+    from contextlib import AbstractContextManager
+
     from pipeline.run import Outcome
 
 OVERVIEW = """\
@@ -169,14 +171,23 @@ def _status(arguments: argparse.Namespace) -> None:
 def _report(arguments: argparse.Namespace) -> None:
     from pipeline.report import write_report
 
-    print(write_report(_store(arguments), arguments.out))
+    with _leaving_no_draft():
+        print(write_report(_store(arguments), arguments.out))
 
 
 def _export(arguments: argparse.Namespace) -> None:
     from pipeline.analysis import export_csv
 
-    export_csv(_store(arguments), arguments.file, every_run=arguments.runs)
+    with _leaving_no_draft():
+        export_csv(_store(arguments), arguments.file, every_run=arguments.runs)
     print(arguments.file)
+
+
+def _leaving_no_draft() -> AbstractContextManager[None]:
+    """Left to itself, SIGTERM would end Python with a hidden, half-written file on the disk."""
+    from pipeline.run.signals import stopping_on_signals
+
+    return stopping_on_signals(lambda: "Interrupted.")
 
 
 def _reproduce(arguments: argparse.Namespace) -> None:

@@ -197,3 +197,14 @@ def test_run_sweep_gives_a_lazy_dataset_and_leaves_the_process_as_it_was(
     monkeypatch.chdir(tmp_path.parent)
     served = pipeline.summarize(ds)["served"].sel(algorithm="proposed", R_th=0.4)
     assert served.item() == pytest.approx(ds["served"].sel(algorithm="proposed", R_th=0.4).values.mean())
+
+
+def test_sigterm_during_an_export_leaves_no_draft(hsr, tmp_path, monkeypatch):
+    hsr("run", *SPACING, "store=s.zarr")
+    monkeypatch.setattr("pipeline.analysis.export._column", lambda *_: signal.raise_signal(signal.SIGTERM))
+    on_ctrl_c = signal.getsignal(signal.SIGINT)
+    try:
+        assert hsr("export", "s.zarr", "table.csv").returncode == 143
+    finally:
+        signal.signal(signal.SIGINT, on_ctrl_c)
+    assert not [file for file in tmp_path.iterdir() if "table" in file.name]

@@ -139,3 +139,14 @@ def test_with_nothing_to_do_no_cluster_starts(monkeypatch):
     assert run_here("s.zarr", cluster="local").reused == 120
     with pytest.raises(ImportError):
         run_here("s.zarr", cluster="local", runs=6)
+
+
+@posix
+def test_sigterm_to_the_whole_group_while_workers_start_shows_no_traceback(processes):
+    Path("hold").touch()
+    driver = processes.hsr("run", *words("s.zarr", **HELD, cluster__workers=2))
+    wait_until(lambda: len(driver.family()) >= 4, driver)  # with the driver and Python's resource tracker
+    os.killpg(driver.pid, signal.SIGTERM)
+    assert driver.finish() == 143
+    assert "Traceback" not in driver.output()
+    wait_until(lambda: not any(map(is_alive, driver.family())))

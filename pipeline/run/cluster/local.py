@@ -1,5 +1,6 @@
 """Worker processes on this machine, which start quietly and stop at once."""
 
+import asyncio
 import importlib
 import logging
 import os
@@ -68,8 +69,15 @@ def local_cluster(settings: ClusterSettings, points: int) -> Iterator[tuple[Loca
 
 
 async def _start_workers(cluster: LocalCluster, count: int) -> None:
+    asyncio.get_running_loop().set_exception_handler(_unless_a_failed_start)
     cluster.scale(count)
     await cluster
+
+
+def _unless_a_failed_start(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """SIGTERM to the whole group ends workers as they start. The driver says so, and needs no traceback."""
+    if "Nanny failed to start" not in str(context.get("exception")):
+        loop.default_exception_handler(context)
 
 
 def _stop(cluster: LocalCluster) -> None:
