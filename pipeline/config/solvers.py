@@ -24,10 +24,18 @@ def resolve_solvers(names: Iterable[Any]) -> dict[str, Callable[..., Any]]:
     """
     paths = [name for name in map(read_algorithm, map(str, names)) if name not in ALGORITHMS]
     if paths:
-        if (folder := str(Path.cwd())) not in sys.path:
-            sys.path.append(folder)
+        sys.path += [folder for folder in _search_folders() if folder not in sys.path]
         importlib.invalidate_caches()
     return {path: _import_function(path) for path in paths}
+
+
+def _search_folders() -> list[str]:
+    """An editable install is found only after `sys.path`, so a worker would take a user's pipeline.py."""
+    here, ours = Path.cwd(), Path(__file__).parents[2]
+    clashes = any(
+        (here / name).is_dir() or (here / f"{name}.py").exists() for name in ("pipeline", "hsrcore")
+    )
+    return [str(ours), str(here)] if clashes and ours != here else [str(here)]
 
 
 def _as_on_disk(module: ModuleType) -> ModuleType:

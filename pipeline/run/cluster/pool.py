@@ -50,7 +50,7 @@ class DaskWorkers:
         if self._client.status != "running":
             raise RunError(_LOST)
         if self._starting and self._starting.done() and self._starting.exception():
-            raise RunError(f"The workers failed to start: {self._starting.exception()}.")
+            raise RunError(f"The workers failed to start: {str(self._starting.exception()).rstrip('.')}.")
         if self._counting and self._counting.done():
             with suppress(OSError):
                 self._threads = sum(self._counting.result().values())
