@@ -31,9 +31,7 @@ def local_path(path: str | os.PathLike[str]) -> Path:
 
 def locate(path: Path) -> Path | None:
     """The folder that holds the store's data, even halfway through a swap. None if the place is free."""
-    folder = path if path.exists() else _beside(path, "old")
-    is_free = not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
-    return None if is_free else folder
+    return next((folder for folder in (path, _beside(path, "old")) if not _is_free(folder)), None)
 
 
 def read_root(path: Path) -> tuple[Path, dict[str, Any]]:
@@ -111,11 +109,17 @@ def _beside(path: Path, role: str) -> Path:
     return path.with_name(f".{path.name}.{role}")
 
 
+def _is_free(path: Path) -> bool:
+    return not path.exists() or (path.is_dir() and not any(path.iterdir()))
+
+
 def _tidy(path: Path) -> None:
     """Undo a swap that stopped halfway, and remove what is left of any."""
     old, trash = _beside(path, "old"), _beside(path, "trash")
     shutil.rmtree(trash, ignore_errors=True)
     if old.exists():
+        if path.exists() and _is_free(path):  # made since, as by `mkdir -p` in a job script
+            path.rmdir()
         # Renamed before it is removed, so that `.old` is always a whole store.
         old.rename(trash if path.exists() else path)
     for leftover in (trash, _beside(path, "new")):

@@ -65,6 +65,16 @@ def test_the_working_folder_is_never_swapped_away(workplace, monkeypatch):
         assert files(".") == before
 
 
+def test_an_empty_folder_made_after_a_killed_swap_does_not_cost_the_store():
+    run_here("s.zarr")
+    before = files("s.zarr")
+    Path("s.zarr").rename(".s.zarr.old")
+    Path("s.zarr").mkdir()
+    assert "120 of 120" in status("s.zarr")
+    assert run_here("s.zarr").computed == 0
+    assert files("s.zarr") == before
+
+
 def test_asking_for_less_changes_nothing():
     run_here("s.zarr")
     before = files("s.zarr")
