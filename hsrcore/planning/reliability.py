@@ -20,8 +20,14 @@ from hsrcore.planning.targets import Reason
 
 # Whole metres from 100 m to 200 km, half a per cent apart.
 SPACINGS_M = np.unique(np.rint(np.geomspace(100, 200_000, 1525)))
-_PLACES = 20  # in a cell
-_MIDDLE_FIRST = sorted(range(_PLACES), key=lambda place: abs(place - _PLACES / 2))
+# A place is a share of the cell, and a shift in lengths of the train. Midway two sites share the train, so
+# the worst place is often just beside that, and the less shadowing there is, the closer.
+_PLACES = [
+    (0.5, -0.5),
+    (0.5, 0.5),
+    (0.5, 0.0),
+    *((0.5 + side * away, 0.0) for away in (0.0125, 0.025, *np.arange(1, 11) / 20) for side in (-1, 1)),
+]
 _KEY_STRIDE_M = -1e6  # places are this far apart in the shadowing fields
 
 _SURE = 0.999  # the confidence at which a place is settled before all its runs are done
@@ -66,7 +72,7 @@ def widest_spacing(question: Question, target: float, runs: int) -> Reliability:
         return Reliability(Reason.access_hop_too_weak, floor)
     rung = len(SPACINGS_M) - 1
     while (
-        place := next((place for place in _MIDDLE_FIRST if not trial.passes(rung, place)), None)
+        place := next((place for place in range(len(_PLACES)) if not trial.passes(rung, place)), None)
     ) is not None:
         rung = _widest_below(trial, rung, place)
         if rung < 0:
@@ -107,7 +113,7 @@ class _Trial:
         return self._judged(rung, place)[0]
 
     def worst_place(self, rung: int) -> int:
-        return max(_MIDDLE_FIRST, key=lambda place: self._judged(rung, place)[1].mean)
+        return max(range(len(_PLACES)), key=lambda place: self._judged(rung, place)[1].mean)
 
     def in_full(self, rung: int, place: int) -> _Sums:
         return list(self._looks(rung, place))[-1]
@@ -125,7 +131,8 @@ class _Trial:
         """The sums at each doubling of the runs."""
         model, wagons, rate, algorithm, seed = self._question
         layout = Layout(model, wagons, model.line.sites, SPACINGS_M[rung])
-        rear_m = np.array([layout.spacing_m * place / _PLACES - layout.length_m / 2])
+        share, shift = _PLACES[place]
+        rear_m = np.array([share * layout.spacing_m + (shift - 0.5) * layout.length_m])
         key_m, rates, count = np.array([_KEY_STRIDE_M * (place + 1)]), np.array([rate]), len(self._runs)
         done, total, squares = 0, 0.0, 0.0
         while done < count:

@@ -28,7 +28,9 @@ def test_no_spacing_is_a_result():
     assert ds.to_array().isnull().all()
 
 
-@pytest.mark.parametrize("words", ["L=5", "L=3 shedding=wagons", "scenario=frmcs_n100"])
+@pytest.mark.parametrize(
+    "words", ["L=5", "L=3 shedding=wagons", "scenario=frmcs_n100", "L=3 channel.shadowing_db=0"]
+)
 def test_planning_confirms_reliability(words):
     target = 0.01
     found = compute(f"study=reliability target_outage={target} {words}")
@@ -36,7 +38,7 @@ def test_planning_confirms_reliability(words):
     assert found.outage_floor < found.outage_low < target
 
     def worst(spacing_m):
-        places = f"range(0,{spacing_m},{spacing_m // 15})"
+        places = f"range(0,{spacing_m},{spacing_m // 15}),{spacing_m // 2 - 30}"
         outage = compute(
             f"study=planning seed=1 runs=6000 line.spacing_m={spacing_m} d_0={places} {words}"
         ).outage
