@@ -57,6 +57,7 @@ def _certify(batch: Batch, work: _Work, solution: Solution) -> None:
             plan.receiver[index].load = min(
                 solution.served[batch.start[problem] + index], plan.receiver[index].users
             )
+            plan.receiver[index].count = 1
             for rb in range(len(work.rb)):
                 work.order[index, rb], work.level[index, rb + 1] = rb, math.nan
         solution.bound[problem] = _ascend(work, solution.total[problem])
@@ -99,7 +100,7 @@ def _least_over_counts(work: _Work, index: int) -> float:
     for count in range(1, task.limit + 1):
         possible = count * task.cap * (1.0 + 2 * ROUNDING) >= nats
         work.count[count].bound, work.count[count].refined = -math.inf if possible else math.inf, False
-    least, tried = max(receiver.count, 1) if receiver.count <= task.limit else 1, math.nan
+    least, tried = receiver.count, math.nan
     while True:
         for count in range(1, task.limit + 1):
             if work.count[count].bound < work.count[least].bound:

@@ -25,9 +25,8 @@ from hsrcore.jit import kernel
 
 def solve(batch: Batch) -> Solution:
     solution = blank_solution(batch)
-    if batch.rules.max_rbs > 1 or batch.users.max(initial=0) > 1:
-        for name in EQUAL_SHARES:
-            _take_better(batch, solve_by_name(batch, name), solution)
+    for name in EQUAL_SHARES:
+        _take_better(batch, solve_by_name(batch, name), solution)
     _optimal(batch, new_search(batch), solution)
     if batch.rules.certify:
         certify(batch, solution)

@@ -24,6 +24,7 @@ SWEEPS = {
     [
         *((name, "") for name in SWEEPS),
         ("planning", "line.sites=20"),
+        ("allocation", "shedding=wagons"),
         ("planning", "link=cooperative"),
         ("planning", "link=direct line.spacing_m=900 train.users_per_wagon=4"),
     ],
@@ -70,3 +71,12 @@ def test_keys_said_to_have_no_effect_have_none(name):
                 np.testing.assert_array_equal(after[variable], before[variable], err_msg=key)
             checked += 1
     assert checked > 3
+
+
+def test_the_certificate_does_not_depend_on_earlier_problems():
+    block = block_of("algorithm=optimal certify=true L=4 R_th=0.1 d_0=500 runs=10")
+    compute = STUDIES["allocation"].compute
+    alone = [
+        compute(replace(block, axes={**block.axes, "run": [run]}))["P_bound"].item() for run in range(10)
+    ]
+    assert compute(block)["P_bound"].ravel().tolist() == alone
