@@ -133,9 +133,7 @@ class Handover:
 @dataclass(frozen=True)
 class Model:
     shedding: Shedding = parameter("users", "what a relay loses when the budget is short")
-    rbs_per_relay: float = parameter(
-        math.inf, "RBs for each relay, a whole number", "1", 1, 1000, unlimited="all"
-    )
+    rbs_per_relay: float = parameter(math.inf, "RBs for each relay", "1", 1, 1000, unlimited="all")
     link: Link = parameter("relays", "how the users are reached")
     certify: bool = parameter(False, "whether `optimal` also proves a lower bound")
     radio: Radio = Radio()

@@ -9,6 +9,7 @@ from hsrcore.model import Access, Model
 LIGHT_SPEED = 3e8  # m/s, rounded as both standards round it
 INDOOR_SLOPE_DB = 18.7
 WINNER_CARRIERS_GHZ = (2.0, 6.0)
+OUTDOOR_RANGE_M = (10.0, 10_000.0)  # along the ground, for both models
 
 
 class PathLoss(NamedTuple):
@@ -19,7 +20,6 @@ class PathLoss(NamedTuple):
     near_slope: float
     far_db: float
     carriers_ghz: tuple[float, float]  # where the model is valid
-    range_m: tuple[float, float] = (10.0, 10_000.0)
     far_slope: float = 40.0
     near_per_m: float = 0.0
     rise_m: float = 0.0  # the difference in height, for a model that takes the 3-D distance

@@ -8,7 +8,7 @@ import numpy as np
 from hsrcore.allocation.batch import Rules, equal_share, nats_of, snr_for
 from hsrcore.arrays import Floats, Ints, Records, floats, ints, records
 from hsrcore.channel.geometry import Layout, outdoor_loss_db
-from hsrcore.channel.path_loss import PathLoss, path_loss_of
+from hsrcore.channel.path_loss import OUTDOOR_RANGE_M, PathLoss, path_loss_of
 from hsrcore.hops import backhaul_rules
 from hsrcore.jit import kernel, step
 from hsrcore.model import Model
@@ -47,7 +47,7 @@ def plan_spacing(model: Model, wagons: Ints, rates: Floats, taus: Floats) -> Spa
 
 
 def within_range(model: Model, along_m: Floats) -> Floats:
-    shortest, longest = path_loss_of(model).range_m
+    shortest, longest = OUTDOOR_RANGE_M
     ground_m = np.hypot(along_m, model.line.site_offset_m)
     return floats((ground_m >= shortest) & (ground_m <= longest))
 

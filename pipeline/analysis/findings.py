@@ -5,6 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
+from hsrcore.channel.path_loss import OUTDOOR_RANGE_M
 from pipeline.analysis import labels
 from pipeline.analysis.paired import LIKE_FOR_LIKE, baseline_of, compare, service_and_cost
 from pipeline.analysis.progress import Progress
@@ -17,6 +18,14 @@ def completeness(known: Progress) -> list[str]:
     asked = known.done + known.pending + known.failed
     failed = f" and {known.failed:,} failed" if known.failed else ""
     return [f"Unfinished: {known.done:,} of {asked:,} points are done{failed}. Only those count here."]
+
+
+def range_warnings(summary: xr.Dataset) -> list[str]:
+    if "in_range" not in summary or not ((summary["in_range"] == 0) & summary["d_BS"].notnull()).any():
+        return []
+    shortest, longest = OUTDOOR_RANGE_M
+    valid = f"{shortest:g} m to {longest / 1000:g} km"
+    return [f"A spacing that is not in range has links outside the path-loss model's {valid}."]
 
 
 def overall_comparisons(ds: xr.Dataset) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from pipeline.analysis import blocks, labels
-from pipeline.analysis.findings import completeness, overall_comparisons
+from pipeline.analysis.findings import completeness, overall_comparisons, range_warnings
 from pipeline.analysis.paired import can_compare
 from pipeline.analysis.progress import Progress, progress, thin
 from pipeline.analysis.summary import summarize
@@ -56,6 +56,7 @@ def tabulate(ds: xr.Dataset, known: Progress, most_rows: int) -> Table:
     varied = [dim for dim in dims if summary[dim].size > 1 or (along_a_line and dim == "d_0")]
     constant = [labels.assignment(summary[dim]) for dim in dims if dim not in varied]
     notes += [f"At {', '.join(constant)}."] if constant else []
+    notes += range_warnings(summary)
     results = _results(summary)
     if "runs" in summary:
         notes.append(labels.basis(summary["runs"]))

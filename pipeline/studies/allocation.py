@@ -44,7 +44,7 @@ STUDY = Study(
         Variable("served_access", "users", "users served on the access hop"),
         Variable("P_BS", "W", "site transmit power"),
         Variable("P_MR", "W", "mean relay transmit power"),
-        Variable("P_bound", "W", "lower bound on the site's power"),
+        Variable("P_bound", "W", "lower bound on the power for the same users on each relay"),
     ),
     compute=compute,
     check=check,

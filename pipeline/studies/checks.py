@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hsrcore.algorithms import EQUAL_SHARES
-from hsrcore.channel.path_loss import WINNER_CARRIERS_GHZ, path_loss_of
+from hsrcore.channel.path_loss import OUTDOOR_RANGE_M, WINNER_CARRIERS_GHZ, path_loss_of
 from hsrcore.model import Model, Radio
 from pipeline.errors import InputError
 from pipeline.studies.common import rates_of, spacings_of, wagons_of
@@ -38,13 +38,31 @@ def check_model(block: Block) -> list[str]:
         if model.link != "direct":
             notes += _carrier_notes("access.carrier_ghz", model.access, "indoor", WINNER_CARRIERS_GHZ)
             notes += _one_rb_notes(block, model.access, "access")
-    return notes + (
-        _one_rb_notes(block, model.radio, "radio") if model.link == "direct" else _cap_notes(block)
-    )
+    if model.link != "direct":
+        return notes + _shortage_notes(block) + _cap_notes(block)
+    if model.radio.rbs not in (Radio.rbs, model.direct.rbs):
+        notes.append(f"radio.rbs has no effect with link=direct, which has direct.rbs={model.direct.rbs}.")
+    return notes + _one_rb_notes(block, model.radio, "radio")
+
+
+def _shortage_notes(block: Block) -> list[str]:
+    model = block.model
+    relays = 1 if model.link == "single_relay" else max(wagons_of(block))
+    each = model.rbs_per_relay if _equal_shares(block) and model.rbs_per_relay < math.inf else 1
+    if relays * each <= model.radio.rbs:
+        return []
+    return [
+        f"At L={relays}, the relays want {relays * each:g} RBs ({each:g} each) and a site has "
+        f"radio.rbs={model.radio.rbs}. No power makes up for that, so expect many users shed and no spacing."
+    ]
+
+
+def _equal_shares(block: Block) -> bool:
+    return any(name in EQUAL_SHARES for name in block.axes.get("algorithm", EQUAL_SHARES))
 
 
 def distance_notes(model: Model, longest_along_m: float, what: str) -> list[str]:
-    shortest, longest = path_loss_of(model).range_m
+    shortest, longest = OUTDOOR_RANGE_M
     offset = model.line.site_offset_m
     valid = f"the {model.channel.path_loss} path loss is valid from {shortest:g} m to {longest / 1000:g} km"
     notes = [f"line.site_offset_m={offset:g} is too close: {valid}."] if offset < shortest else []
@@ -98,7 +116,6 @@ def _cap_notes(block: Block) -> list[str]:
     model, rbs = block.model, block.model.radio.rbs
     if math.isinf(model.radio.max_bits_per_hz):
         return []
-    equal_shares = any(name in EQUAL_SHARES for name in block.axes.get("algorithm", EQUAL_SHARES))
     for wagons in wagons_of(block):
         relays = 1 if model.link == "single_relay" else wagons
         share = min(model.rbs_per_relay, max(1, rbs // relays))
@@ -106,10 +123,9 @@ def _cap_notes(block: Block) -> list[str]:
             needed = _rbs_needed(model.radio, rate * model.train.users_per_wagon * wagons / relays)
             if needed > share:
                 limit = "rbs_per_relay" if share == model.rbs_per_relay else "radio.rbs"
-                has = f"{share:g}" if equal_shares or limit == "rbs_per_relay" else f"{share:g} on average"
                 return [
                     f"radio.max_bits_per_hz={model.radio.max_bits_per_hz:g} makes the demand impossible for "
                     f"one site at L={wagons}, R_th={rate / 1e6:g} and above: each relay would take {needed} "
-                    f"RBs ({needed * relays} in all), and has {has}. Raise {limit}, or lower R_th."
+                    f"RBs ({needed * relays} in all), and can have {share:g}. Raise {limit}, or lower R_th."
                 ]
     return []

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from pipeline import run_sweep
+from pipeline.analysis import summary_table
 from pipeline.errors import InputError
 from tests import reference
 from tests.studies.support import block_of, compute, mean_and_error, notes_of
@@ -58,7 +60,7 @@ def test_spacing_honours_efficiency_and_the_cap():
 
 
 def test_a_demand_that_the_cap_forbids_is_explained():
-    assert "each relay would take 5 RBs (25 in all), and has 1" in notes_of(
+    assert "each relay would take 5 RBs (25 in all), and can have 1" in notes_of(
         "study=spacing radio.max_bits_per_hz=4.4"
     )
     assert "a user would take 2 RBs" in notes_of("R_th=1 access.max_bits_per_hz=4.4")
@@ -91,3 +93,20 @@ def test_scenarios_answer_at_their_defaults(scenario):
 
 def test_the_paper_is_the_default_scenario():
     assert block_of("scenario=paper").model == block_of("").model
+
+
+def test_too_few_rbs_are_explained():
+    assert "want 60 RBs" in notes_of("L=10 rbs_per_relay=6")
+    assert notes_of("L=10 rbs_per_relay=6 algorithm=optimal") == ""
+    assert "want 51 RBs" in notes_of("study=spacing L=51 rbs_per_relay=all")
+
+
+def test_a_direct_link_keeps_to_the_scenarios_band():
+    assert compute("scenario=frmcs_n100 link=direct direct.indoor_loss=per_metre d_0=0 runs=1").served == 25
+    assert "direct.rbs=100" in notes_of("link=direct radio.rbs=6")
+
+
+def test_a_reliable_spacing_out_of_range_names_the_range(workplace):
+    words = "study=reliability scenario=frmcs_n100 target_outage=0.2 cluster=serial"
+    table = summary_table(run_sweep(overrides=words.split()))
+    assert "10 m to 10 km" in " ".join(table.split())

@@ -10,6 +10,7 @@ radio:
   max_bits_per_hz: 4.4     # the same
   noise_figure_db: 9       # assumed: a handset's
   receive_gain_dbi: -3     # assumed: a 0 dBi roof antenna, less its cable
+direct.rbs: 25             # the same band, for link=direct
 channel:                   # 3GPP TR 38.901 RMa, line of sight
   path_loss: rma
   shadowing_db: 4

@@ -7,6 +7,7 @@ radio:
   max_bits_per_hz: 4.4     # 3GPP TR 36.942, downlink
   noise_figure_db: 9       # assumed: a handset's
   receive_gain_dbi: -3     # assumed: a 0 dBi roof antenna, less its cable
+direct.rbs: 50             # the same band, for link=direct
 channel:                   # WINNER II D1 and D2a, line of sight
   shadowing_db: 4
   shadowing_far_db: 6
