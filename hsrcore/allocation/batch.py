@@ -31,9 +31,13 @@ class Rules(NamedTuple):
 
 
 def rules_of(radio: Radio, max_rbs: float) -> Rules:
-    bandwidth = radio.rb_khz * 1e3 * radio.downlink_share
-    limits = (watts(radio.power_dbm), bandwidth, radio.efficiency, radio.max_bits_per_hz, max_rbs)
-    return Rules._make([*map(float, limits), *Rules._field_defaults.values()])
+    return Rules(
+        budget=watts(radio.power_dbm),
+        bandwidth=radio.rb_khz * 1e3 * radio.downlink_share,
+        efficiency=float(radio.efficiency),
+        max_bits_per_hz=float(radio.max_bits_per_hz),
+        max_rbs=float(max_rbs),
+    )
 
 
 class Batch(NamedTuple):

@@ -185,7 +185,7 @@ def _peak(rules: Rules, nats: float, train: Records) -> float:
     load = -1.0
     for index in range(len(train)):
         relay = train[index]
-        if relay.site != train[index - 1].site:
+        if index > 0 and relay.site != train[index - 1].site:
             total = 0.0
         if relay.users * nats / relay.rbs != load:
             load = relay.users * nats / relay.rbs

@@ -91,11 +91,10 @@ def trace_trip(
         if layout.model.link == "cooperative":
             served = np.repeat(served.mean(1, keepdims=True), layout.receivers, axis=1)
         firsts, seconds = np.unique(intervals.step, return_index=True)[1], intervals.seconds[:, None]
-        users = np.add.reduceat(served * seconds, firsts) / np.add.reduceat(seconds, firsts)
+        lost = 1 - served * layout.receivers / layout.users
+        share = 1 - np.add.reduceat(lost * seconds, firsts) / np.add.reduceat(seconds, firsts)
         level_dbm = intervals.level_db[firsts] + rb_at_unit_gain_dbm
-        parts.append(
-            (leg.rears_m, level_dbm, intervals.serving[firsts], users * layout.receivers / layout.users)
-        )
+        parts.append((leg.rears_m, level_dbm, intervals.serving[firsts], share))
         steps += len(firsts)
         if steps >= max_steps:
             break

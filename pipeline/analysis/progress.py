@@ -16,9 +16,7 @@ class Progress:
     done: int
     failed: int
     not_requested: int
-    done_along: Mapping[
-        Hashable, NDArray[np.int64]
-    ]  # finished points at each value of each dimension but `run`
+    done_along: Mapping[Hashable, NDArray[np.int64]]  # at each value of each dimension but `run`
 
     @property
     def everywhere(self) -> bool:
@@ -50,7 +48,7 @@ def thin(ds: xr.Dataset, most: Mapping[Hashable, int], known: Progress | None = 
             continue
         known = known or progress(ds)
         tally = known.done_along[dim]
-        choices = np.flatnonzero(tally >= (tally.max() if most[dim] == 1 else min(tally.max(), 1)))
+        choices = np.flatnonzero(tally >= (tally.max() if most[dim] == 1 else int(tally.any())))
         if most[dim] == 1 and (usual := choices[labels.is_default(ds[dim])[choices]]).size:
             choices = usual
         ds = ds.isel({dim: blocks.spread(choices, most[dim])})
