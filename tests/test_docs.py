@@ -18,7 +18,7 @@ def examples(page):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples(page, workplace):
     if page.name == "README.md":  # it follows `make run`
         pipeline.run_sweep("cell", ["store=outputs/cell.zarr", "cluster=serial"])

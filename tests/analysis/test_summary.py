@@ -74,7 +74,7 @@ def test_true_nan_infinity_and_zero_are_results():
     assert summary.runs.values.tolist() == [2, 2, 2]
     np.testing.assert_array_equal(summary.P_BS_dbm, [np.nan, np.inf, -np.inf])
     np.testing.assert_array_equal(summary.P_BS_high, [np.nan, np.nan, 0])
-    assert summary[["outage", "outage_low", "outage_high"]].isel(d_0=0).to_array().isnull().all()
+    assert summary[["outage", "outage_low", "outage_high"]].isel(d_0=0).to_dataarray().isnull().all()
 
 
 def test_variables_without_runs_pass_through():

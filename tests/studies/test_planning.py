@@ -25,7 +25,7 @@ def test_required_power_is_the_busiest_sites():
 
 def test_no_spacing_is_a_result():
     ds = compute("study=planning R_th=0.4 d_0=0 runs=2")
-    assert ds.to_array().isnull().all()
+    assert ds.to_dataarray().isnull().all()
 
 
 @pytest.mark.parametrize(
