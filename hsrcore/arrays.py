@@ -1,5 +1,6 @@
 """Names for the kinds of array that the engine passes around."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,14 @@ def floats(values: ArrayLike) -> Floats:
 
 def ints(values: ArrayLike) -> Ints:
     return np.require(values, np.int64, ("C", "W", "E"))
+
+
+def aligned(shape: tuple[int, ...], fill: float) -> NDArray[Any]:
+    """A full array that starts on a cache line, so that no vector of it straddles two."""
+    size = math.prod(shape)
+    buffer = np.full(size + 8, fill, np.int64 if isinstance(fill, int) else np.float64)
+    start = -buffer.ctypes.data % 64 // 8
+    return buffer[start : start + size].reshape(shape)
 
 
 def records(size: int, **fields: type) -> Records:

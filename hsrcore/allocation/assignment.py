@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsrcore.arrays import Floats, Ints, Records, records
+from hsrcore.arrays import Floats, Ints, Records, aligned, records
 from hsrcore.jit import index_mask, ranked, step
 
 _LANES = 8  # a search pads its columns to whole vectors
@@ -38,10 +38,10 @@ class Assignment(NamedTuple):
 def new_assignment(rows: int, columns: int) -> Assignment:
     width = _padded(columns)
     return Assignment(
-        cost=np.full((rows + 1, width), np.inf),
-        holder=np.empty(width, np.int64),
-        value=np.empty(width),
-        reach=np.full(width, np.inf),
+        cost=aligned((rows + 1, width), np.inf),
+        holder=aligned((width,), _PADDING),
+        value=aligned((width,), 0.0),
+        reach=aligned((width,), np.inf),
         row=records(
             rows + 1,
             want=np.int64,
@@ -89,8 +89,12 @@ def sharpen(work: Assignment, rows: int, columns: int, penalty: float) -> float:
         highest = 0.0
         for index in range(rows):
             highest = max(highest, work.row[index].price - work.row[rows].price)
-        total = total_cost(work, columns)
-        if total == 0.0 or total >= _BLUR * min(highest, penalty):
+        total, enough = 0.0, _BLUR * min(highest, penalty)
+        for column in range(columns):
+            total += work.cost[work.holder[column], column]
+            if total >= enough:
+                return penalty
+        if total == 0.0:
             return penalty
         penalty = 2.0 * total
         assign(work, rows, columns, penalty)
@@ -108,8 +112,9 @@ def total_cost(work: Assignment, columns: int) -> float:
 def bid(work: Assignment, index: int, columns: int) -> None:
     """Give a row whose costs have fallen the columns that it now wins."""
     row = work.row[index]
+    cost, price = work.cost[index], row.price
     for column in range(columns):
-        value = work.cost[index, column] - row.price
+        value = cost[column] - price
         if value < work.value[column]:
             work.row[work.holder[column]].surplus -= 1
             row.surplus += 1
@@ -154,6 +159,19 @@ def _augment(work: Assignment, source: int, pool: int, penalty: float, width: in
         if base + penalty + row[pool].price < to_pool and row[pool].order < 0:
             to_pool, goes_without = base + penalty + row[pool].price, current
         link = _scan(work, current, base, width, mask)
+        # A spare column that the source takes itself leaves the search as it is, so that goes on.
+        while (
+            work.holder[link] == pool
+            and row[source].surplus < -1
+            and row[pool].surplus > 1
+            and work.reach[link] == work.cost[source, link] - row[source].price
+            and work.reach[link] - work.value[link] <= to_pool
+        ):
+            distance = max(distance, work.reach[link] - work.value[link])
+            work.holder[link] = source
+            row[source].surplus += 1
+            row[pool].surplus -= 1
+            link = _scan(work, source, -row[source].price, width, mask)
         current, nearest = work.holder[link], work.reach[link] - work.value[link]
         if row[pool].order < 0:
             if not nearest <= to_pool:
@@ -188,7 +206,7 @@ def _augment(work: Assignment, source: int, pool: int, penalty: float, width: in
         visited.order = -1
     for column in range(width):
         value = work.value[column]
-        work.value[column] = work.reach[column] - distance if value == -math.inf else value
+        work.value[column] = work.reach[column] - distance if value == -math.inf else value + 0.0
         work.reach[column] = math.inf
 
 
@@ -199,7 +217,7 @@ def _scan(work: Assignment, index: int, base: float, width: int, mask: int) -> i
     nearest = 2**63 - 1
     for column in range(width):
         value, reach, offer = values[column], reaches[column], base + cost[column]
-        value = -math.inf if holder[column] == index else value
+        value += -math.inf if holder[column] == index else 0.0
         reach = offer if offer < reach else reach
         values[column], reaches[column] = value, reach
         nearest = min(nearest, ranked(reach - value, column, mask))

@@ -9,7 +9,7 @@ from hsrcore.allocation.assignment import Assignment, assign, new_assignment, sh
 from hsrcore.allocation.batch import FREE, Batch, Solution, blank_solution
 from hsrcore.allocation.slots import Slots, first_round, must_shed, new_slots, settle, shed
 from hsrcore.arrays import Floats, Ints
-from hsrcore.jit import kernel, step
+from hsrcore.jit import index_mask, kernel, ranked, step
 
 
 class _Rest(NamedTuple):
@@ -18,13 +18,18 @@ class _Rest(NamedTuple):
     receivers: Ints
     rbs: Ints
     power: Floats  # (those receivers, those RBs): for a slot, and infinite once the RB is taken
+    least: Floats  # of each row of `power`, or less once its cheapest RB is taken
     assignment: Assignment
 
 
 def solve(batch: Batch) -> Solution:
     solution, rows, rbs = blank_solution(batch), batch.most_receivers, batch.gain.shape[1]
     rest = _Rest(
-        np.empty(rows, np.int64), np.empty(rbs, np.int64), np.empty((rows, rbs)), new_assignment(rows, rbs)
+        np.empty(rows, np.int64),
+        np.empty(rbs, np.int64),
+        np.empty((rows, rbs)),
+        np.empty(rows),
+        new_assignment(rows, rbs),
     )
     _proposed(batch, new_slots(batch), rest, solution)
     return solution
@@ -54,10 +59,16 @@ def _top_up(batch: Batch, problem: int, work: Slots, rest: _Rest, solution: Solu
         rest.rbs[columns] = rb
         columns += solution.owner[problem, rb] == FREE
         left -= solution.power[problem, rb]
+    if columns == 0:
+        return
     for row in range(rows):
-        index = rest.receivers[row]
+        snr, gain = work.receiver[rest.receivers[row]].snr, batch.gain[first + rest.receivers[row]]
+        power = rest.power[row]
         for column in range(columns):
-            rest.power[row, column] = work.receiver[index].snr / batch.gain[first + index, rest.rbs[column]]
+            power[column] = gain[np.uint64(rest.rbs[column])]
+        for column in range(columns):
+            power[column] = snr / power[column]
+        rest.least[row] = _cheapest(power, columns)[0]
 
     # Lines 2 to 8: assign again, with the power that is left spread over the free RBs.
     free = columns
@@ -69,15 +80,23 @@ def _top_up(batch: Batch, problem: int, work: Slots, rest: _Rest, solution: Solu
 
     # Lines 9 to 17: serve the cheapest pair of slot and RB, while the power that is left covers it.
     while True:
-        least, taker, taken = math.inf, 0, 0
+        taker, least = 0, math.inf
         for row in range(rows):
-            if work.receiver[rest.receivers[row]].missing > 0:
-                for column in range(columns):
-                    if rest.power[row, column] < least:
-                        least, taker, taken = rest.power[row, column], row, column
+            if rest.least[row] < least:
+                taker, least = row, rest.least[row]
         if least > left:
             return
-        left -= _serve(work, rest, rows, taker, taken, problem, solution)
+        rest.least[taker], column = _cheapest(rest.power[taker], columns)
+        if rest.least[taker] == least:
+            left -= _serve(work, rest, rows, taker, column, problem, solution)
+
+
+@step
+def _cheapest(power: Floats, columns: int) -> tuple[float, int]:
+    mask, least = index_mask(columns), ranked(math.inf, 0, 0)
+    for column in range(columns):
+        least = min(least, ranked(power[column], column, mask))
+    return power[least & mask], least & mask
 
 
 @step
@@ -86,10 +105,11 @@ def _assign_again(work: Slots, rest: _Rest, rows: int, columns: int, most: float
     assignment, wanted, unserved = rest.assignment, 0, 0
     for row in range(rows):
         missing, allowed = work.receiver[rest.receivers[row]].missing, 0
-        for column in range(columns):
-            power = rest.power[row, column]
-            assignment.cost[row, column] = power if power <= most else math.inf
-            allowed += power <= most
+        if rest.least[row] <= most:
+            power, cost = rest.power[row], assignment.cost[row]
+            for column in range(columns):
+                cost[column] = power[column] if power[column] <= most else math.inf
+                allowed += power[column] <= most
         assignment.row[row].want = min(allowed, missing)
         wanted += min(allowed, missing)
         unserved += missing > 0
@@ -107,6 +127,8 @@ def _serve(
     index, rb, power = rest.receivers[row], rest.rbs[column], rest.power[row, column]
     solution.owner[problem, rb], solution.power[problem, rb] = index, power
     work.receiver[index].missing -= 1
+    if work.receiver[index].missing == 0:
+        rest.least[row] = math.inf
     for other in range(rows):
         rest.power[other, column] = math.inf
     return power
