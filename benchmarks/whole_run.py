@@ -51,17 +51,18 @@ def xyzpy_reference_rate() -> float:
 
     sweep(1)  # its processes start outside the timing, which favours it
     runs = 12
-    return runs * POINTS_PER_RUN / median_seconds(lambda: sweep(runs))
+    return runs * POINTS_PER_RUN / median_seconds(lambda: sweep(runs), repeats=5)
 
 
 def standard_grid(seconds: float) -> list[Figure]:
-    rates, shares = [], []
+    rates, shares, others = [], [], []
     for _ in range(3):  # the two sides take turns, since a machine's speed drifts
         bare = 2 * engine_rate()
         runs = round(seconds * bare / POINTS_PER_RUN)
         rates.append(runs * POINTS_PER_RUN / hsr_run_seconds([*STANDARD_GRID, f"runs={runs}"]))
         shares.append(rates[-1] / bare)
-    ours, share, theirs = statistics.median(rates), statistics.median(shares), xyzpy_reference_rate()
+        others.append(xyzpy_reference_rate())
+    ours, share, theirs = map(statistics.median, (rates, shares, others))
     return [
         Figure(
             f"The whole `hsr run` on two workers, {seconds:g} s of work",

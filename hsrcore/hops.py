@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hsrcore.algorithms import Algorithm
-from hsrcore.allocation import solve
+from hsrcore.allocation import solve_each
 from hsrcore.allocation.batch import Batch, Rules, rules_of
 from hsrcore.allocation.cooperative import pool_users
-from hsrcore.arrays import Floats, Ints, ints
+from hsrcore.arrays import Floats, Ints
 from hsrcore.channel.backhaul import Links
 from hsrcore.channel.cabin import draw_cabin_gains
 from hsrcore.jit import kernel
@@ -53,8 +53,7 @@ def access_hop(
         start, one = np.arange(0, len(gain), aboard), np.ones(len(gain), np.int64)
         for r, rate in enumerate(rates):
             batch = Batch(gain, one, np.full(len(gain), rate, float), start, start + aboard, rules)
-            for a, algorithm in enumerate(algorithms):
-                solution = solve(batch, algorithm)
+            for a, solution in enumerate(solve_each([batch] * len(algorithms), algorithms)):
                 demand.users[r, a, part] = solution.served.reshape(-1, wagons, aboard).sum(2)
                 demand.power[r, a, part] = solution.total.reshape(-1, wagons)
     return demand
@@ -81,19 +80,21 @@ def receiver_users(model: Model, wagon_users: Ints) -> Ints:
 
 
 def backhaul_hop(
-    model: Model, rules: Rules, links: Links, users: Ints, rate: float, algorithm: Algorithm
-) -> Service:
-    """Each site allocates among its own receivers. `users` is (scenes, receivers)."""
-    row_users = np.take_along_axis(users, links.receiver.reshape(users.shape), 1).ravel()
-    batch = Batch(links.gain, row_users, np.full(users.size, rate, float), links.start, links.stop, rules)
-    solution = solve(batch, algorithm)
-    if model.link == "cooperative":
-        pool_users(batch, links.scene, users.sum(1), algorithm, solution)
-    service = Service(
-        np.zeros(users.shape, np.int64), np.zeros(len(users), np.int64), *np.zeros((3, len(users)))
-    )
-    _collect(links, ints(solution.served), solution.total, solution.bound, service)
-    return service
+    model: Model, rules: Rules, links: Links, users: Ints, rate: float, algorithms: Sequence[Algorithm]
+) -> list[Service]:
+    """Each site allocates among its own receivers. `users` is (algorithms, scenes, receivers)."""
+    scenes, receivers = users.shape[1:]
+    by_row = np.take_along_axis(users, links.receiver.reshape(1, scenes, receivers), 2)
+    rates = np.full(scenes * receivers, rate, float)
+    batches = [Batch(links.gain, each.ravel(), rates, links.start, links.stop, rules) for each in by_row]
+    services = []
+    for batch, algorithm, solution in zip(batches, algorithms, solve_each(batches, algorithms), strict=True):
+        if model.link == "cooperative":
+            pool_users(batch, links.scene, batch.users.reshape(scenes, -1).sum(1), algorithm, solution)
+        served = np.zeros((scenes, receivers), np.int64)
+        services.append(Service(served, np.zeros(scenes, np.int64), *np.zeros((3, scenes))))
+        _collect(links, solution.served, solution.total, solution.bound, services[-1])
+    return services
 
 
 def chunks(length: int, size: int) -> list[slice]:

@@ -25,7 +25,7 @@ def seconds_per_allocation(algorithm: Algorithm, wagons: int, model: Model = Mod
     for _ in range(_REPEATS + 1):  # the first compiles
         start = time.perf_counter()
         for links in batches:
-            users = np.full((len(links.start), wagons), model.train.users_per_wagon)
-            backhaul_hop(model, rules, links, users, _RATE, algorithm)
+            users = np.full((1, len(links.start), wagons), model.train.users_per_wagon)
+            backhaul_hop(model, rules, links, users, _RATE, [algorithm])
         best = min(best, time.perf_counter() - start)
     return best / (len(_POSITIONS_M) * len(_RUNS))

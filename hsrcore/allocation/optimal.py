@@ -6,7 +6,7 @@ too, so it is never worse than they are.
 """
 
 from hsrcore.algorithms import EQUAL_SHARES
-from hsrcore.allocation import solve as solve_by_name
+from hsrcore.allocation import solve_each
 from hsrcore.allocation.batch import Batch, Solution, blank_solution
 from hsrcore.allocation.certificate import certify
 from hsrcore.allocation.plan import (
@@ -25,8 +25,8 @@ from hsrcore.jit import kernel
 
 def solve(batch: Batch) -> Solution:
     solution = blank_solution(batch)
-    for name in EQUAL_SHARES:
-        _take_better(batch, solve_by_name(batch, name), solution)
+    for seed in solve_each([batch] * len(EQUAL_SHARES), EQUAL_SHARES):
+        _take_better(batch, seed, solution)
     _optimal(batch, new_search(batch), solution)
     if batch.rules.certify:
         certify(batch, solution)

@@ -23,7 +23,26 @@ class _Rest(NamedTuple):
 
 
 def solve(batch: Batch) -> Solution:
-    solution, rows, rbs = blank_solution(batch), batch.most_receivers, batch.gain.shape[1]
+    solution = blank_solution(batch)
+    _fill(batch, solution)
+    return solution
+
+
+def solve_after(batch: Batch, users: Ints, hungarian: Solution) -> Solution:
+    """The same as `solve`, given Hungarian's answer for `users`. Where that served everyone, it stands."""
+    open_rows = np.cumsum(np.append(0, (users != batch.users) | (hungarian.served != users)))
+    unsettled = np.flatnonzero(open_rows[batch.stop] > open_rows[batch.start])
+    solution = Solution._make(array.copy() for array in hungarian)
+    rest = batch._replace(start=batch.start[unsettled], stop=batch.stop[unsettled])
+    part = blank_solution(rest)._replace(served=solution.served)
+    _fill(rest, part)
+    for whole, solved in zip(solution[1:], part[1:], strict=True):
+        whole[unsettled] = solved
+    return solution
+
+
+def _fill(batch: Batch, solution: Solution) -> None:
+    rows, rbs = batch.most_receivers, batch.gain.shape[1]
     rest = _Rest(
         np.empty(rows, np.int64),
         np.empty(rbs, np.int64),
@@ -32,7 +51,6 @@ def solve(batch: Batch) -> Solution:
         new_assignment(rows, rbs),
     )
     _proposed(batch, new_slots(batch), rest, solution)
-    return solution
 
 
 @kernel

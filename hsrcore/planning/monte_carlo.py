@@ -42,9 +42,8 @@ def simulate(
     for places, part, links in draws(layout, rears_m, seed, runs, keys_m):
         positions = places.stop - places.start
         for r, rate in enumerate(rates):
-            for a, algorithm in enumerate(algorithms):
-                users = np.repeat(receiver_users(model, wagon_users[r, a, part]), positions, axis=0)
-                service = backhaul_hop(model, rules, links, users, rate, algorithm)
+            users = np.repeat(receiver_users(model, wagon_users[r, :, part]), positions, axis=1)
+            for a, service in enumerate(backhaul_hop(model, rules, links, users, rate, algorithms)):
                 for result, values in zip(outcome, (service.users, service.peak, service.bound), strict=True):
                     result[r, places, a, part] = values.reshape(-1, positions).T
     return outcome

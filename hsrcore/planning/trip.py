@@ -58,8 +58,7 @@ def run_trips(
     )
     silent_s = np.zeros((*shape, layout.receivers))
     for leg in _legs(layout, seed, runs, memories):
-        for a, algorithm in enumerate(algorithms):
-            service = _serve(layout, leg, wagon_users[a, leg.run], rate, algorithm)
+        for a, service in enumerate(_serve(layout, leg, wagon_users[:, leg.run], rate, algorithms)):
             pooled = layout.model.link == "cooperative"
             _add_up(
                 leg.intervals.seconds, service, layout.users, pooled, silent_s[a, leg.run], tally[a, leg.run]
@@ -87,7 +86,7 @@ def trace_trip(
     rb_at_unit_gain_dbm = radio.power_dbm + 10 * math.log10(noise_watts(radio) / radio.rbs)
     parts, steps = [], 0
     for leg in _legs(layout, seed, np.array([run], np.int64), [new_memory(layout.receivers, layout.heard)]):
-        intervals, served = leg.intervals, _serve(layout, leg, wagon_users, rate, algorithm).served
+        intervals, served = leg.intervals, _serve(layout, leg, wagon_users[None], rate, [algorithm])[0].served
         if layout.model.link == "cooperative":
             served = np.repeat(served.mean(1, keepdims=True), layout.receivers, axis=1)
         firsts, seconds = np.unique(intervals.step, return_index=True)[1], intervals.seconds[:, None]
@@ -121,9 +120,11 @@ def _legs(layout: Layout, seed: int, runs: Ints, memories: list[Memory]) -> Iter
                 yield _Leg(index, rears_m, intervals, draw_links(layout, sight, scenes, seed))
 
 
-def _serve(layout: Layout, leg: _Leg, wagon_users: Ints, rate: float, algorithm: Algorithm) -> Service:
-    users = np.tile(receiver_users(layout.model, wagon_users), (len(leg.intervals.step), 1))
-    return backhaul_hop(layout.model, backhaul_rules(layout.model), leg.links, users, rate, algorithm)
+def _serve(
+    layout: Layout, leg: _Leg, wagon_users: Ints, rate: float, algorithms: Sequence[Algorithm]
+) -> list[Service]:
+    users = np.repeat(receiver_users(layout.model, wagon_users)[:, None], len(leg.intervals.step), axis=1)
+    return backhaul_hop(layout.model, backhaul_rules(layout.model), leg.links, users, rate, algorithms)
 
 
 @kernel

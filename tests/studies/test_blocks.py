@@ -8,7 +8,7 @@ import pytest
 
 from hsrcore.model import Model
 from pipeline.studies import STUDIES
-from tests.studies.support import block_of
+from tests.studies.support import block_of, compute
 
 SWEEPS = {
     "allocation": "L=3,9 R_th=0.4,2.5 d_0=-20.5,700,2500 algorithm=iterative,proposed,optimal,dual runs=3",
@@ -75,8 +75,18 @@ def test_keys_said_to_have_no_effect_have_none(name):
 
 def test_the_certificate_does_not_depend_on_earlier_problems():
     block = block_of("algorithm=optimal certify=true L=4 R_th=0.1 d_0=500 runs=10")
-    compute = STUDIES["allocation"].compute
+    study = STUDIES["allocation"]
     alone = [
-        compute(replace(block, axes={**block.axes, "run": [run]}))["P_bound"].item() for run in range(10)
+        study.compute(replace(block, axes={**block.axes, "run": [run]}))["P_bound"].item()
+        for run in range(10)
     ]
-    assert compute(block)["P_bound"].ravel().tolist() == alone
+    assert study.compute(block)["P_bound"].ravel().tolist() == alone
+
+
+@pytest.mark.parametrize(
+    "more", ["", "shedding=wagons", "channel.fading=none channel.shadowing_db=0", "link=cooperative"]
+)
+def test_proposed_is_the_same_beside_hungarian(more):
+    words = f"R_th=0.1,0.6,3.5 d_0=0,2500 runs=20 {more}"
+    both = compute(f"{words} algorithm=hungarian,proposed")
+    assert both.sel(algorithm="proposed").equals(compute(f"{words} algorithm=proposed"))
