@@ -65,10 +65,9 @@ def allocate(
     if max_rbs is not None and _number("max_rbs", max_rbs, 1, math.inf) % 1 > 0:
         raise ValueError(f"max_rbs must be a whole number or None, not {max_rbs!r}")
     if not callable(algorithm) and algorithm not in ALGORITHMS:
-        nearest = difflib.get_close_matches(str(algorithm).lower(), ALGORITHMS, 1, 0)[0]
-        raise ValueError(
-            f"unknown algorithm {algorithm!r}; did you mean {nearest!r}? ({', '.join(ALGORITHMS)})"
-        )
+        near = difflib.get_close_matches(str(algorithm).lower(), ALGORITHMS, 1, 0.7)
+        hint = f"; did you mean {near[0]!r}?" if near else ""
+        raise ValueError(f"unknown algorithm {algorithm!r}{hint} ({', '.join(ALGORITHMS)})")
 
     rules = Rules(
         budget=_number("budget", budget, 0, _LARGEST),

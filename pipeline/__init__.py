@@ -8,8 +8,8 @@ from __future__ import annotations
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,13 +19,16 @@ __all__ = ["run_sweep", "summarize"]
 
 
 def run_sweep(
-    source: str | os.PathLike[str] | None = None, overrides: Sequence[str] = (), client: Client | None = None
+    source: str | os.PathLike[str] | Mapping[Any, Any] | None = None,
+    overrides: Sequence[str] | Mapping[Any, Any] = (),
+    client: Client | None = None,
 ) -> xr.Dataset:
     """Compute what the sweep's store still lacks, as `hsr run` does, and open the store lazily.
 
-    `source` is a YAML file or a packaged sweep's name, and each override is `key=value`. A Dask `client`
-    takes the place of the cluster settings, and is left running. Bad input raises a `ValueError`.
-    Notes and failed points come as warnings.
+    `source` is a YAML file or a packaged sweep's name, and each override is `key=value`. Either may be a dict
+    or a `DictConfig` instead, with nested or dotted keys, in which a list or a NumPy array is swept.
+    A Dask `client` takes the place of the cluster settings, and is left running. Bad input raises a
+    `ValueError`. Notes and failed points come as warnings.
     """
     from pipeline.config import load
     from pipeline.run import run

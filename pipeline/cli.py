@@ -6,6 +6,7 @@ import argparse
 import difflib
 import io
 import os
+import re
 import signal
 import sys
 import textwrap
@@ -13,7 +14,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pipeline.errors import InputError, Interrupted, RunError
+from pipeline.errors import NEAR_MISS, InputError, Interrupted, RunError
 
 if TYPE_CHECKING:
     from contextlib import AbstractContextManager
@@ -35,6 +36,7 @@ examples:
   hsr run study=allocation L=4,10 R_th=0.4,0.6 "d_0=range(0,3001,100)" algorithm=proposed,optimal
   hsr run study=planning L=5,7 tau=0.8,1 store=outputs/line.zarr cluster.workers=2
   hsr run study=reliability scenario=frmcs_n100 target_outage=1e-3
+  hsr run study=spacing scenario=lte,frmcs_n101 L=4,5 R_th=0.14,0.1 zip=L,R_th
   hsr run my_sweep.yaml runs=50 --dry-run
 
 main keys (`hsr list --keys` has them all, with defaults and ranges):
@@ -45,12 +47,22 @@ main keys (`hsr list --keys` has them all, with defaults and ranges):
   d_0                      position of the train, in metres
   algorithm                a built-in name, or your own function as module.function
   runs, seed               Monte Carlo runs, and their seed
+  zip                      keys whose lists are paired, and not crossed
   store                    the results' folder; by default a name under outputs/
   cluster                  local, serial or slurm; also cluster.workers and cluster.address
 
 Several values, as 4,10 or range(start,stop,step), make a key a dimension. A range ends
 before its stop. The same command finishes an interrupted sweep. With the same store=,
-more values or runs extend it."""
+more values or runs extend it. ~key returns a key to its default, and '${key}' points at one."""
+
+# Hydra's flags that hsr leaves out, and what to use in their place.
+HYDRA_FLAGS = {
+    ("--config-path", "-cp"): "--config-dir FOLDER",
+    ("--info", "-i", "--hydra-help"): "`hsr list`, or --cfg job",
+    ("--package", "-p", "--resolve"): "--cfg job alone, which prints every setting filled in",
+    ("--run", "-r", "--experimental-rerun"): "the same command without it, or `hsr resume STORE`",
+    ("--shell-completion", "-sc"): "`hsr list --keys`",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -83,9 +95,17 @@ def _stop(message: str, status: int) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from pipeline.config import load
+    from pipeline.config import load, show_job
 
-    request = load(*_source_and_overrides(arguments.settings))
+    asked = (*_source_and_overrides(arguments.settings), arguments.config_dir, arguments.config_name)
+    if arguments.cfg:
+        if arguments.cfg != "job":
+            raise InputError(
+                f"hsr leaves out Hydra's own settings, and --cfg {arguments.cfg}. Use --cfg job."
+            )
+        print(show_job(*asked), end="")
+        return 0
+    request = load(*asked)
     for note in request.notes:
         print(_note(note), file=sys.stderr)
 
@@ -103,7 +123,7 @@ def _source_and_overrides(words: list[str]) -> tuple[str | None, list[str]]:
     overrides: list[str] = []
     for word in words:
         is_file = word.lower().endswith((".yaml", ".yml"))
-        if "=" in word and not (is_file and Path(word).is_file()):
+        if ("=" in word or re.fullmatch(r"'?~[\w.-]+'?", word)) and not (is_file and Path(word).is_file()):
             overrides.append(word)
         elif overrides and (overrides[-1].endswith(",") or word.startswith(",")) and not is_file:
             overrides[-1] += f" {word}"  # the shell split `R_th=0.4, 0.6`
@@ -120,7 +140,7 @@ def _resume(arguments: argparse.Namespace) -> int:
     from pipeline.config import load_cluster
     from pipeline.run import resume
 
-    return _close(resume(_store(arguments), load_cluster(arguments.settings)))
+    return _close(resume(_store(arguments), load_cluster(arguments.settings, arguments.config_dir)))
 
 
 def _close(outcome: Outcome, shown: Sequence[str] = ()) -> int:
@@ -199,7 +219,7 @@ def _reproduce(arguments: argparse.Namespace) -> None:
 def _list(arguments: argparse.Namespace) -> None:
     from pipeline.config import manual
 
-    print(manual.key_listing() if arguments.keys else manual.catalogue())
+    print(manual.key_listing() if arguments.keys else manual.catalogue(arguments.config_dir))
 
 
 def _path(text: str) -> Path:
@@ -234,18 +254,30 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
             parser.add_argument("store", metavar="STORE", help="the folder that `hsr run` wrote")
         return parser
 
+    def add_config_dir(parser: argparse.ArgumentParser) -> None:
+        purpose = "your own config tree, whose files win over the packaged ones"
+        parser.add_argument("--config-dir", "-cd", type=_path, metavar="FOLDER", help=purpose)
+
     run = add(_run, "compute a sweep, or what its store still lacks")
-    run.usage, run.epilog = "hsr run [FILE.yaml] [KEY=VALUE ...] [--dry-run]", SETTINGS
+    run.usage, run.epilog = "hsr run [FILE.yaml] [KEY=VALUE ...] [OPTIONS]", SETTINGS
     run.add_argument("settings", nargs="*", metavar="KEY=VALUE", help="settings, which win over the file's")
     run.add_argument("--dry-run", action="store_true", help="show the points, size and time; write nothing")
+    run.add_argument("--cfg", "-c", metavar="job", help="print the composed settings; write nothing")
+    add_config_dir(run)
+    run.add_argument("--config-name", "-cn", metavar="NAME", help="the file in that tree to start from")
+    run.add_argument(
+        "--multirun", "-m", action="store_true", help="as in Hydra; lists are swept without it too"
+    )
 
     listing = add(_list, "name the studies, packaged sweeps, scenarios and algorithms")
     listing.add_argument("--keys", action="store_true", help="show every key, with its default and range")
+    add_config_dir(listing)
 
     add(_status, "show how far a store has come, and any errors", store=True)
 
     resume = add(_resume, "finish a store, and retry its failed points", store=True)
     resume.add_argument("settings", nargs="*", default=[], metavar="KEY=VALUE", help="cluster settings")
+    add_config_dir(resume)
 
     report = add(_report, "write a store's plots as one HTML page, and as PNG and PDF", store=True)
     report.add_argument(
@@ -273,10 +305,15 @@ def _parse(words: list[str]) -> argparse.Namespace:
     if not words or words == ["help"]:
         words = ["--help"]
     name, *rest = words
+    if name in ("-m", "--multirun", "-c", "--cfg") or name.startswith(("-cd", "-cn", "--config-")):
+        raise InputError(f"{name} is an option of `hsr run`. Put it after that.")
     if name.startswith("-"):
         return top.parse_args(words)
     if name not in commands:
-        raise InputError(f"Unknown command {name!r}. Did you mean `hsr {_nearest_command(name, commands)}`?")
+        raise InputError(f"Unknown command {name!r}. {_command_hint(name, commands)}")
+    for flags, instead in HYDRA_FLAGS.items():
+        if name == "run" and (found := {word.partition("=")[0] for word in rest} & set(flags)):
+            raise InputError(f"hsr leaves out Hydra's {found.pop()}. Use {instead}.")
     arguments, unknown = commands[name].parse_known_intermixed_args(rest)
     if unknown:
         hint = " Settings take no dashes: write key=value." if "settings" in arguments else ""
@@ -284,7 +321,8 @@ def _parse(words: list[str]) -> argparse.Namespace:
     return arguments
 
 
-def _nearest_command(word: str, commands: Iterable[str]) -> str:
+def _command_hint(word: str, commands: Iterable[str]) -> str:
     if "=" in word or word.endswith((".yaml", ".yml")):
-        return f"run {word}"
-    return difflib.get_close_matches(word.lower(), list(commands), n=1, cutoff=0)[0]
+        return f"Did you mean `hsr run {word}`?"
+    near = difflib.get_close_matches(word.lower(), list(commands), n=1, cutoff=NEAR_MISS)
+    return f"Did you mean `hsr {near[0]}`?" if near else f"The commands are {', '.join(commands)}."

@@ -1,5 +1,9 @@
 """The errors that users see as a short message, with no traceback."""
 
+NEAR_MISS = (
+    0.7  # how alike two names must be, by difflib's measure, for one to be offered in place of the other
+)
+
 
 class InputError(ValueError):
     """Bad input or a refused store. The message names the cause and the fix. The exit status is 2."""

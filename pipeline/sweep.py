@@ -1,14 +1,15 @@
 """A sweep with every setting resolved and checked: plain data, which a store can record and give back."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hsrcore.model import Model
-from pipeline.studies.study import Block
+from pipeline.studies.study import Block, Variable
 
 Value = bool | int | float | str | None
 
@@ -16,17 +17,52 @@ _MODEL_FIELDS = frozenset(field.name for field in fields(Model))
 
 
 @dataclass(frozen=True)
+class Tie:
+    """The value of a key that moves with a dimension, as in `access.carrier_ghz=${radio.carrier_ghz}`."""
+
+    leader: str
+    kind: type  # of the key that follows
+
+    def __str__(self) -> str:
+        return f"${{{self.leader}}}"
+
+
+Fixed = Mapping[str, Value | Tie]
+
+
+@dataclass(frozen=True)
 class Sweep:
     """Everything that decides the numbers, and nothing else: not the store's path, not the cluster.
 
-    `dims` holds the values of each dimension by config key, ascending and without repeats. Swept model
-    parameters come first, in the order of their keys, and then the study's axes. `run` is `range(runs)`.
-    `fixed` holds each other key that the study uses, `seed` included.
+    `dims` holds the values of each dimension by config key, ascending and without repeats. Their order is
+    `scenario`, the swept model parameters by key, `seed`, and the study's axes. `run` is `range(runs)`.
+    `scenarios` holds, for each value of `scenario`, the model parameters that differ between them.
+    `fixed` holds each other key that the study uses.
     """
 
     study: str
     dims: Mapping[str, Sequence[Value]]
-    fixed: Mapping[str, Value]
+    fixed: Fixed
+    scenarios: Mapping[str, Fixed] = field(default_factory=dict)
+
+    def fixed_in(self, scenario: Value) -> Fixed:
+        return {**self.fixed, **self.scenarios.get(str(scenario), {})}
+
+    def followers(self, key: str) -> list[str]:
+        """The keys that are tied to a dimension."""
+        settings = (item for table in (self.fixed, *self.scenarios.values()) for item in table.items())
+        return [name for name, value in settings if isinstance(value, Tie) and value.leader == key]
+
+    def splits(self, key: str) -> bool:
+        """Whether a dimension changes the model or the seed, of which a block has only one."""
+        return is_model_parameter(key) or key in ("scenario", "seed") or bool(self.followers(key))
+
+    def dims_of(self, variable: Variable) -> list[str]:
+        return [key for key in self.dims if any(map(variable.depends_on, [key, *self.followers(key)]))]
+
+
+def points_in(sweep: Sweep) -> int:
+    return math.prod(map(len, sweep.dims.values()))
 
 
 def dimension_name(key: str) -> str:
@@ -44,25 +80,28 @@ def block_at(
 ) -> Block:
     """The block at `index`, which gives positions by key. A dimension that it leaves out is taken whole.
 
-    A block has one model, so `index` must select one value of each swept model parameter.
+    `index` must select one value of each dimension that `splits`.
     """
-    fixed: Mapping[str, Any] = sweep.fixed
-    parameters = {key: value for key, value in fixed.items() if is_model_parameter(key)}
+    single: dict[str, Any] = {}
     axes = {}
     for key, values in sweep.dims.items():
         where = index.get(key, slice(None))
         chosen = values[where] if isinstance(where, slice) else [values[where]]
-        if not is_model_parameter(key):
-            axes[key] = _as_array(chosen)
-        elif len(chosen) == 1:
-            parameters[key] = chosen[0]
-        else:
-            raise ValueError(f"A block takes one value of {key}, not {len(chosen)}.")
-    model = Model().with_values(parameters)
-    return Block(model, axes, fixed.get("seed", 0), fixed.get("runs"), solvers or {})
+        if sweep.splits(key):
+            if len(chosen) != 1:
+                raise ValueError(f"A block takes one value of {key}, not {len(chosen)}.")
+            single[key] = chosen[0]
+        if not (is_model_parameter(key) or key in ("scenario", "seed")):
+            axes[key] = as_array(chosen)
+    settings: dict[str, Any] = single | {
+        key: value.kind(single[value.leader]) if isinstance(value, Tie) else value
+        for key, value in sweep.fixed_in(single.get("scenario")).items()
+    }
+    model = Model().with_values({key: value for key, value in settings.items() if is_model_parameter(key)})
+    return Block(model, axes, settings.get("seed", 0), settings.get("runs"), solvers or {})
 
 
-def _as_array(values: Sequence[Value]) -> NDArray[Any]:
+def as_array(values: Sequence[Value]) -> NDArray[Any]:
     if isinstance(values, range):
         return np.arange(values.start, values.stop, values.step, dtype=np.int64)
-    return np.array(values)
+    return np.asarray(values)

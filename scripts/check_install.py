@@ -12,6 +12,12 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+PLAIN_HYDRA = """
+import importlib.util, hydra
+assert importlib.util.find_spec("conf") is None
+with hydra.initialize_config_module("pipeline.conf", version_base="1.3"):
+    assert hydra.compose("config", ["study=spacing", "scenario=lte"]).radio.efficiency == 0.6
+"""
 
 
 def run(*command: object, folder: Path) -> None:
@@ -36,6 +42,7 @@ def check(requirement: object, home: Path) -> None:
     for sweep in ("cell", "line"):
         run(tools / "hsr", "run", f"sweep={sweep}", f"store={sweep}.zarr", folder=work)
         run(tools / "hsr", "report", f"{sweep}.zarr", folder=work)
+    run(tools / "python", "-I", "-c", PLAIN_HYDRA, folder=work)
     if written := files_in(install) - before:
         sys.exit(f"hsr wrote into its install, which may be read-only: {sorted(written)[:3]}")
 

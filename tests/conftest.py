@@ -1,18 +1,24 @@
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from pipeline.cli import main
 from tests.run.support import Processes
 
 
 @pytest.fixture
-def workplace(tmp_path, monkeypatch):
-    """An empty working folder, but for `mine.py` and its helper: a user's own algorithms."""
-    shutil.copytree(Path(__file__).parent / "run" / "users_code", tmp_path, dirs_exist_ok=True)
+def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+@pytest.fixture
+def workplace(empty_folder, tmp_path, monkeypatch):
+    """An empty working folder, but for `mine.py` and its helper: a user's own algorithms."""
+    shutil.copytree(Path(__file__).parent / "run" / "users_code", tmp_path, dirs_exist_ok=True)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     yield tmp_path
     for name in ("mine", "my_helper"):
@@ -31,3 +37,28 @@ def processes(tmp_path_factory):
     started = Processes(tmp_path_factory.mktemp("output"))
     yield started
     started.end_all()
+
+
+@pytest.fixture
+def hsr(empty_folder, capsys):
+    """The `hsr` command, in this process and in an empty working folder."""
+
+    def hsr(*words):
+        try:
+            status = main(words)
+        except SystemExit as stop:
+            status = stop.code
+        return subprocess.CompletedProcess(words, status, *capsys.readouterr())
+
+    return hsr
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="sweep.yaml"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write

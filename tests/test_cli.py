@@ -12,30 +12,12 @@ import pytest
 import xarray as xr
 
 import pipeline
-from pipeline.cli import main
 from pipeline.config import load
 
 SPACING = ["study=spacing", "L=5,7", "tau=0.8,1", "cluster=serial"]
 CELL = ["L=2", "d_0=500", "runs=3", "cluster=serial"]
 HSR = shutil.which("hsr", path=sysconfig.get_path("scripts"))
-
-
-@pytest.fixture(autouse=True)
-def working_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-
-
-@pytest.fixture
-def hsr(capsys):
-    def hsr(*words):
-        try:
-            status = main(words)
-        except SystemExit as stop:
-            status = stop.code
-        return subprocess.CompletedProcess(words, status, *capsys.readouterr())
-
-    return hsr
+pytestmark = pytest.mark.usefixtures("empty_folder")
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import pipeline
+from pipeline.config import load
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,6 +23,11 @@ def examples(page):
 def test_examples(page, workplace):
     if page.name == "README.md":  # it follows `make run`
         pipeline.run_sweep("cell", ["store=outputs/cell.zarr", "cluster=serial"])
+    for name, text in re.findall(
+        r"^```yaml\n# (\S+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M
+    ):
+        (workplace / name).write_text(text, encoding="utf-8")
+        assert load(name).sweep.dims if "band" not in name else load(None, [f"scenario={name}"]).sweep.dims
     names = {}
     for code in examples(page):
         if file := re.match(r"# (\w+\.py)\n", code):

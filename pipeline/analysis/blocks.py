@@ -27,7 +27,7 @@ def grid(ds: xr.Dataset) -> dict[Hashable, int]:
 
 def storage_order(ds: xr.Dataset) -> dict[Hashable, int]:
     """The grid in the order that reads each chunk the fewest times: model parameters, `run`, the rest."""
-    parameters = {dimension_name(key) for key in MODEL}
+    parameters = {dimension_name(key) for key in (*MODEL, "scenario", "seed")}
     return dict(sorted(grid(ds).items(), key=lambda item: (item[0] not in parameters, item[0] != "run")))
 
 

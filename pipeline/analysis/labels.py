@@ -2,18 +2,19 @@
 
 import math
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from pipeline.analysis.zipped import followers_of
 from pipeline.config.keys import SETTINGS, spell
 from pipeline.errors import InputError
 from pipeline.store import sweep_of
 from pipeline.studies import STUDIES
-from pipeline.sweep import dimension_name, is_model_parameter
+from pipeline.sweep import Tie, dimension_name, is_model_parameter
 
 MISSING = "-"
 
@@ -21,13 +22,26 @@ _KEYS_BY_DIMENSION = {dimension_name(name): key for name, key in SETTINGS.items(
 
 
 def setting(ds: xr.Dataset, key: str) -> Any:
-    """A setting's coordinate if it is swept, else its fixed value, else None."""
+    """A setting along the coordinates that it moves with, else its fixed value, else None."""
     if dimension_name(key) in ds.coords:
         return ds[dimension_name(key)]
     try:
-        return sweep_of(ds).fixed.get(key)
+        sweep = sweep_of(ds)
     except InputError:
         return None
+
+    def in_scenario(name: str) -> Any:
+        value = sweep.fixed_in(name).get(key)
+        return ds.coords.get(dimension_name(value.leader)) if isinstance(value, Tie) else value
+
+    if key in sweep.fixed or "scenario" not in ds.coords:
+        return in_scenario("")
+    result: Any = math.nan
+    for name in np.atleast_1d(ds["scenario"].values).tolist():
+        if (value := in_scenario(name)) is None:
+            return None
+        result = xr.where(ds["scenario"] == name, value, result)
+    return result
 
 
 def in_reading_order(ds: xr.Dataset) -> list[str]:
@@ -82,6 +96,11 @@ def assignment(coordinate: xr.DataArray) -> str:
     value = coordinate.item()
     unit = units(coordinate) if value != math.inf else ""
     return f"{coordinate.name} = {value_text(coordinate.name, value)} {unit}".rstrip()
+
+
+def assignments(ds: xr.Dataset, dims: Iterable[Hashable]) -> list[str]:
+    """The same for some dimensions of one value, each with those that are paired with it."""
+    return [assignment(ds[name]) for dim in dims for name in (dim, *followers_of(ds, dim))]
 
 
 def flag_words(variable: xr.DataArray) -> dict[int, str]:

@@ -13,6 +13,7 @@ from pipeline.analysis.findings import completeness, overall_comparisons, range_
 from pipeline.analysis.paired import can_compare
 from pipeline.analysis.progress import Progress, progress, thin
 from pipeline.analysis.summary import summarize
+from pipeline.analysis.zipped import followers_of, without_gaps
 
 SHORT_ROWS = 18
 # The short table reads no more results than this for any one purpose, so that it stays quick.
@@ -29,6 +30,7 @@ class Table:
 
 def summary_table(ds: xr.Dataset) -> str:
     """The short table that ends a run."""
+    ds = without_gaps(ds)
     known = progress(ds)
     table = tabulate(ds.drop_vars(LEFT_TO_THE_REPORT, errors="ignore"), known, SHORT_ROWS)
     widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
@@ -54,7 +56,8 @@ def tabulate(ds: xr.Dataset, known: Progress, most_rows: int) -> Table:
 
     dims = blocks.without(blocks.grid(ds), "run")
     varied = [dim for dim in dims if summary[dim].size > 1 or (along_a_line and dim == "d_0")]
-    constant = [labels.assignment(summary[dim]) for dim in dims if dim not in varied]
+    constant = labels.assignments(summary, (dim for dim in dims if dim not in varied))
+    varied = [name for dim in varied for name in (dim, *followers_of(summary, dim))]
     notes += [f"At {', '.join(constant)}."] if constant else []
     notes += range_warnings(summary)
     results = _results(summary)
@@ -100,8 +103,8 @@ def _has_results(point: xr.Dataset) -> bool:
 
 
 def _share_rows(sizes: dict[Hashable, int], rows: int) -> dict[Hashable, int]:
-    """How many values of each dimension to show: every algorithm, then one more of each in turn."""
-    most = {dim: min(size, rows) if dim == "algorithm" else 1 for dim, size in sizes.items()}
+    """The values to show of each dimension: every algorithm and scenario, then one more of each in turn."""
+    most = {dim: min(size, rows) if dim in ("algorithm", "scenario") else 1 for dim, size in sizes.items()}
     for _, dim in itertools.product(range(rows), reversed(list(sizes))):
         if most[dim] < sizes[dim] and blocks.count(most | {dim: most[dim] + 1}) <= rows:
             most[dim] += 1

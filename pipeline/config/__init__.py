@@ -1,11 +1,20 @@
-"""Everything between what a user types and a checked `Request`."""
+"""Everything between what a user types and a checked `Request`.
+
+files, overrides → layers → compose (Hydra) → settings → cases → Request
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from pipeline.config.cluster import ClusterSettings
 from pipeline.config.grid import check_sweep
 from pipeline.config.keys import units_and_meaning
 from pipeline.config.record import sweep_from_json, sweep_to_json
-from pipeline.config.request import Request, load, load_cluster
+from pipeline.config.request import Request
 from pipeline.config.solvers import resolve_solvers
+
+if TYPE_CHECKING:
+    from pipeline.config.loading import load, load_cluster, show_job
 
 __all__ = [
     "ClusterSettings",
@@ -14,7 +23,15 @@ __all__ = [
     "load",
     "load_cluster",
     "resolve_solvers",
+    "show_job",
     "sweep_from_json",
     "sweep_to_json",
     "units_and_meaning",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Hydra is slow to import, and neither a worker nor a store's reader needs it.
+    if name not in __all__:
+        raise AttributeError(f"module 'pipeline.config' has no attribute {name!r}")
+    return getattr(import_module("pipeline.config.loading"), name)

@@ -1,47 +1,150 @@
-"""Composes the layers with Hydra, once per sweep. No other module imports Hydra."""
+"""Hydra composes the layers: it walks the defaults lists, settles each group's choice, and merges.
 
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+It reads them through a config source of ours, because OmegaConf opens only UTF-8, makes 43200 of `12:00:00`,
+forgets line numbers and takes half a minute over a long list. Each value that Hydra merges is the number of
+its entry, which is typed afterwards.
+"""
 
-import hydra
-from hydra.core.config_store import ConfigStore
-from hydra.core.global_hydra import GlobalHydra
-from hydra.core.singleton import Singleton
-from hydra.core.utils import JobRuntime
-from hydra.version import VersionBase
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
-from pipeline.config.layers import CONF, Layer
+from hydra._internal.config_repository import CachingConfigRepository, ConfigRepository
+from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
+from hydra._internal.defaults_list import create_defaults_list
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+from hydra.plugins.config_source import ConfigResult, ConfigSource
+from omegaconf import OmegaConf
 
-_GROUP = "hsr_layers"
-_LOCK = threading.Lock()
+from pipeline.config.choices import Link, Loader
+from pipeline.config.entry import Entry
+from pipeline.config.keys import nested
+from pipeline.config.layers import SELF, Default, Layer
+from pipeline.config.tree import GROUPS, PRIMARY, Tree
+from pipeline.errors import InputError
 
-
-def compose(layers: Mapping[str, Layer]) -> Layer:
-    """The setting that holds for each key, from layers named as in the defaults list of conf/config.yaml.
-
-    Hydra is given the name of a setting's layer in place of its value. So a user's text is never
-    interpolated, a range of a million values costs nothing, and a setting keeps its file and line.
-    """
-    with _private_hydra() as store:
-        for name, layer in layers.items():
-            store.store(name, dict.fromkeys(layer, name), group=_GROUP, package="_global_")
-        winners = hydra.compose("config")
-    return {str(key): layers[name][str(key)] for key, name in winners.items()}
+_ROOT = "root"
 
 
-@contextmanager
-def _private_hydra() -> Iterator[ConfigStore]:
-    """Hydra's state is global, and our caller may be a Hydra application itself: set its state aside."""
-    kinds: tuple[type, ...] = (GlobalHydra, VersionBase, JobRuntime)
-    with _LOCK:
-        store, state = ConfigStore.instance(), Singleton._instances
-        callers = {kind: state.pop(kind) for kind in kinds if kind in state}
-        try:
-            hydra.initialize_config_dir(str(CONF.resolve()), job_name="hsr", version_base="1.3")
-            yield store
-        finally:
-            store.repo.pop(_GROUP, None)
-            for kind in kinds:
-                state.pop(kind, None)
-            state.update(callers)
+@dataclass(frozen=True)
+class Composed:
+    entries: dict[str, Entry]  # the one that holds for each key
+    names: dict[str, str]  # of each group's file
+    chosen: set[str]  # the groups that somebody chose
+    scenarios: tuple[str, ...]  # all of them, if `scenario` is swept
+    masked: dict[str, bool]  # for each key of the scenario, whether a file replaces it
+
+
+def compose(tree: Tree, primary: Layer, command: Layer) -> list[Composed]:
+    """One composition for each scenario."""
+    if any(not default.group for default in command.defaults):
+        raise InputError("A defaults list belongs in the sweep, not in its overrides.")
+    first = _compose(Loader(tree, 0), primary, command)
+    return [first, *(_compose(Loader(tree, i), primary, command) for i in range(1, len(first.scenarios)))]
+
+
+def _compose(loader: Loader, primary: Layer, command: Layer) -> Composed:
+    source = _LayerSource(loader, primary, command)
+    # Below `hydra.compose`, no state is global: our caller may be a Hydra application itself.
+    repository = CachingConfigRepository(ConfigRepository(ConfigSearchPathImpl()))
+    repository.get_sources().append(source)
+    try:
+        overrides = OverridesParser.create().parse_overrides(source.overrides)
+        order = create_defaults_list(repository, _ROOT, overrides, prepend_hydra=False, skip_missing=False)
+    except HydraException:
+        raise InputError(
+            f"Hydra cannot compose the defaults list of {primary.path or 'these settings'}. "
+            f"Name each group once, with sweep after {', '.join(GROUPS[:-1])}."
+        ) from None
+    merged = OmegaConf.unsafe_merge(*(source.configs[str(default.config_path)] for default in order.defaults))
+    entries = {entry.name: entry for entry in source.entries_in(OmegaConf.to_container(merged))}
+    masked = {key: entries[key].by_user and bool(entries[key].place) for key in source.keys_of_scenario}
+    return Composed(entries, loader.names, loader.chosen, loader.scenarios, masked)
+
+
+class _LayerSource(ConfigSource):
+    """Gives Hydra each layer under a number, so that any path will do as a name."""
+
+    def __init__(self, loader: Loader, primary: Layer, command: Layer) -> None:
+        super().__init__("hsr", "hsr://")
+        self.configs: dict[str, Any] = {}
+        self.keys_of_scenario: set[str] = set()
+        self._loader = loader
+        self._links: list[Link] = []
+        self._entries: list[Entry] = []
+        self._primary, typed = loader.given(primary), loader.given(replace(command, defaults=[]))
+        self._root = [self._name(self._primary), self._name(typed), SELF]
+        self.overrides = [f"{one.group}={self._name(Link(one, typed))}" for one in command.defaults]
+
+    def entries_in(self, merged: Any) -> list[Entry]:
+        groups = (value.values() if isinstance(value, Mapping) else [value] for value in merged.values())
+        return [self._entries[number] for number in sorted(number for group in groups for number in group)]
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        node: dict[str, Any] = {"defaults": self._root}
+        if config_path != _ROOT:
+            link = self._links[int(config_path.rpartition("_")[2])]
+            layer = self._loader.layer(link)
+            if layer.group == "scenario":
+                self.keys_of_scenario |= layer.entries.keys()
+            numbers = {name: len(self._entries) + i for i, name in enumerate(layer.entries)}
+            self._entries += layer.entries.values()
+            node = {"defaults": self._defaults(link), **nested(numbers)}
+        self.configs[config_path] = OmegaConf.create(node)
+        return ConfigResult(
+            self.provider, self.full_path(), self.configs[config_path], {"package": "_global_"}
+        )
+
+    def _defaults(self, link: Link) -> list[Any]:
+        """Hydra wants one place in the order for each group, and any other choice as an override, last."""
+        children = self._loader.children(link)
+        inherited = {group for child in children if not child.default.group for group in self._placed(child)}
+        places = [one for one in children if not (one.default.override or one.default.group in inherited)]
+        overrides = [child for child in children if child not in places]
+        if link is self._primary:
+            self._complete(places)
+        items: list[Any] = [self._item(child) for child in places]
+        items += [] if SELF in items else [SELF]
+        return items + [{f"override /{child.default.group}": self._name(child)} for child in overrides]
+
+    def _complete(self, places: list[Link]) -> None:
+        """A primary config need not list every group. Each that it lacks goes after those before it."""
+        after = 0
+        for group in GROUPS:
+            if not any(group in self._placed(child) for child in places):
+                places.insert(after, Link(Default(group, "", override=False), self._primary))
+            after = max(after, *(i + 1 for i, child in enumerate(places) if group in self._placed(child)))
+
+    def _placed(self, link: Link) -> set[str]:
+        """The groups that an item gives a place, itself or through the files that it builds on."""
+        if link.default.group:
+            return set() if link.default.override else {link.default.group}
+        if link.default.name == SELF or self._loader.layer(link).group != PRIMARY:
+            return set()
+        return set().union(*map(self._placed, self._loader.children(link)))
+
+    def _item(self, link: Link) -> Any:
+        if link.default.group:
+            return {f"/{link.default.group}": self._name(link)}
+        return SELF if link.default.name == SELF else f"/{self._name(link)}"
+
+    def _name(self, link: Link) -> str:
+        self._links.append(link)
+        return f"layer_{len(self._links) - 1}"
+
+    @staticmethod
+    def scheme() -> str:
+        return "hsr"
+
+    def is_group(self, config_path: str) -> bool:
+        return config_path in GROUPS
+
+    def is_config(self, config_path: str) -> bool:
+        return True  # only names from `_name` come here
+
+    def available(self) -> bool:
+        return True
+
+    def list(self, config_path: str, results_filter: Any) -> Any:
+        return []

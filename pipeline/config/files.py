@@ -6,15 +6,16 @@ YAML's own types would turn `12:00:00` into 43200 and `010` into 8, so only its 
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import yaml
 
-from pipeline.config.keys import is_group, not_a_group, quote
+from pipeline.config.entry import Entry, Nest
+from pipeline.config.keys import fold, quote
 from pipeline.config.limits import MAX_FILE_BYTES, MAX_NESTING
-from pipeline.config.values import Written
 from pipeline.errors import InputError
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
@@ -27,12 +28,6 @@ _MARKS = {
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\x1a]")
 _ODD_SPACE = re.compile("[\t\u00a0\u2000-\u200a\u202f\u3000]")
 _FORMAT = "Write each setting on its own line as `key: value`, with a space after the colon."
-
-
-class Entry(NamedTuple):
-    name: str
-    written: Written
-    place: str  # the file and the line, for messages; empty on the command line
 
 
 class _Mistake(Exception):
@@ -59,14 +54,18 @@ class _Loader(yaml.BaseLoader):
         return node
 
 
-def read_entries(path: Path) -> Iterator[Entry]:
-    """Each setting of a file, under its dotted name."""
+def read_file(path: Path) -> Iterator[Entry | Nest]:
     if not (text := read_text(path)).strip():
         raise InputError(f"{path} is empty. {_FORMAT}")
+    with _blaming(path):
+        root = _parse(_tidy(text))
+    return _inside(root, path) if root else iter(())
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
     try:
-        if root := _parse(_tidy(text)):
-            for name, written, line in _flatten(root, prefix=""):
-                yield Entry(name, written, f"{path}, line {line + 1}")
+        yield
     except _Mistake as mistake:
         raise InputError(f"{path}, line {mistake.line + 1}: {mistake}") from None
 
@@ -134,26 +133,42 @@ def _syntax_mistake(error: yaml.MarkedYAMLError, lines: list[str]) -> _Mistake:
     for number, earlier in enumerate(lines[: line + 1]):
         if re.match(r"\s*[\w.]+\s*(=|:\S)", earlier):
             return _Mistake(number, _FORMAT)
+    if re.search(r"[\[,] *\$\{", lines[min(line, len(lines) - 1)]):
+        return _Mistake(line, "Within brackets, put an interpolation in quotes: ['${L}', 4].")
     cause = ", ".join(part for part in (error.context, error.problem) if part)
     if "double-quoted" in cause and "escape" in cause:
         return _Mistake(line, "A backslash in double quotes starts an escape. Use single quotes.")
     return _Mistake(line, f"This is not valid YAML: {cause}. Check the indentation, brackets and quotes.")
 
 
-def _flatten(mapping: yaml.MappingNode, prefix: str) -> Iterator[tuple[str, Written, int]]:
+def _inside(mapping: yaml.MappingNode, path: Path) -> Iterator[Entry | Nest]:
     for key, value in mapping.value:
-        line = key.start_mark.line
+        place = f"{path}, line {key.start_mark.line + 1}"
         if not isinstance(key, yaml.ScalarNode):
-            raise _Mistake(line, _FORMAT)
-        name = prefix + key.value
+            raise InputError(f"{place}: {_FORMAT}")
         if isinstance(value, yaml.MappingNode):
-            if not is_group(name):
-                raise _Mistake(line, not_a_group(name))
-            yield from _flatten(value, f"{name}.")
-        elif isinstance(value, yaml.SequenceNode):
-            yield name, _items(name, value), line
-        elif value.value or not is_group(name):  # a group may have all its keys commented out
-            yield name, value.value, line
+            yield Nest(key.value, _inside(value, path), place)
+        elif isinstance(value, yaml.ScalarNode):
+            yield Entry(key.value, value.value, place)
+        elif fold(key.value) == "defaults":
+            yield Nest(key.value, _defaults(value, path), place)
+        else:
+            with _blaming(path):
+                items = _items(key.value, value)
+            yield Entry(key.value, items, place)
+
+
+def _defaults(sequence: yaml.SequenceNode, path: Path) -> Iterator[Entry | Nest]:
+    for node in sequence.value:
+        place = f"{path}, line {node.start_mark.line + 1}"
+        if isinstance(node, yaml.MappingNode):
+            yield from _inside(node, path)
+        else:
+            yield (
+                Entry("", node.value, place)
+                if isinstance(node, yaml.ScalarNode)
+                else Nest("", iter(()), place)
+            )
 
 
 def _items(name: str, sequence: yaml.SequenceNode) -> list[str]:

@@ -11,7 +11,7 @@ from pipeline.config.keys import AXES, DRAWS, MODEL, SETTINGS
 from pipeline.errors import InputError
 from pipeline.studies import STUDIES
 from pipeline.studies.study import Study
-from pipeline.sweep import Sweep, block_at
+from pipeline.sweep import Fixed, Sweep, as_array, block_at
 
 _MODELS_CHECKED = 1000
 _NOTES_SHOWN = 6
@@ -23,12 +23,11 @@ def uses(study: Study, key: str) -> bool:
     return (key == "runs" and "run" in study.axes) or study.uses(key)
 
 
-def build_sweep(study: Study, given: Mapping[str, Any]) -> Sweep:
-    """A tuple in `given` makes its key a dimension. A key that is missing has its default."""
+def build_sweep(study: Study, given: Mapping[str, Any], scenarios: Mapping[str, Fixed]) -> Sweep:
+    """A tuple in `given` makes a dimension, as do any `scenarios`. A key that is missing has its default."""
     values = {name: given.get(name, key.default) for name, key in SETTINGS.items()}
-    dims: dict[str, Sequence[Any]] = {
-        key: values[key] for key in sorted(MODEL) if isinstance(values[key], tuple)
-    }
+    dims: dict[str, Sequence[Any]] = {"scenario": tuple(sorted(scenarios))} if scenarios else {}
+    dims |= {key: values[key] for key in (*sorted(MODEL), "seed") if isinstance(values[key], tuple)}
     for axis in study.axes:
         if axis != "run":
             dims[axis] = values[axis] if isinstance(values[axis], tuple) else (values[axis],)
@@ -36,37 +35,37 @@ def build_sweep(study: Study, given: Mapping[str, Any]) -> Sweep:
             raise InputError(f"The {study.name} study cannot choose its own runs. Give runs a number.")
         else:
             dims[axis] = range(runs)
-    fixed = {
-        key: values[key] for key in DRAWS | MODEL if key in values and key not in dims and uses(study, key)
-    }
-    return Sweep(study.name, dims, fixed)
+    keys = [key for key in DRAWS | MODEL if key in values and key not in dims and uses(study, key)]
+    tables = [{key: scenarios[name].get(key, values[key]) for key in keys} for name in sorted(scenarios)]
+    first, *others = tables or [values]
+    fixed = {key: first[key] for key in keys if all(table[key] == first[key] for table in others)}
+    differing = ({key: table[key] for key in keys if key not in fixed} for table in tables)
+    return Sweep(study.name, dims, fixed, dict(zip(sorted(scenarios), differing, strict=True)))
 
 
-def check_sweep(sweep: Sweep) -> tuple[str, ...]:
-    """What the user should know before the sweep runs. Settings that have no meaning raise `InputError`."""
-    study = STUDIES[sweep.study]
-    swept = {key: values for key, values in sweep.dims.items() if key in MODEL}
-    block = block_at(sweep, dict.fromkeys(swept, 0))
+def check_sweep(*parts: Sweep) -> tuple[str, ...]:
+    """What the user should know before these points run. Settings that have no meaning raise `InputError`."""
     notes: dict[str, None] = {}
-    for values in _combinations(list(swept.values())):
-        model = block.model.with_values(dict(zip(swept, values, strict=True)))
-        notes |= dict.fromkeys(study.check(replace(block, model=model)))
+    for part in parts:
+        swept = {key: range(len(values)) for key, values in part.dims.items() if part.splits(key)}
+        dims = {key: values if key in swept else as_array(values) for key, values in part.dims.items()}
+        for positions in _combinations(list(swept.values()), max(2, _MODELS_CHECKED // len(parts))):
+            block = block_at(replace(part, dims=dims), dict(zip(swept, positions, strict=True)))  # type: ignore[arg-type]
+            notes |= dict.fromkeys(STUDIES[part.study].check(block))
     return _few(list(notes))
 
 
-def _combinations(lists: list[Sequence[Any]]) -> Iterable[Sequence[Any]]:
+def _combinations(lists: list[Sequence[Any]], most: int) -> Iterable[Sequence[Any]]:
     """Every combination or, of very many, a sample in which each list's values are spread evenly."""
-    if math.prod(map(len, lists)) <= _MODELS_CHECKED:
+    if math.prod(map(len, lists)) <= most:
         return itertools.product(*lists)
     shuffler = random.Random(0)
     columns = []
     for values in lists:
-        column = [
-            values[round(i * (len(values) - 1) / (_MODELS_CHECKED - 1))] for i in range(_MODELS_CHECKED)
-        ]
+        column = [values[round(i * (len(values) - 1) / (most - 1))] for i in range(most)]
         columns.append(shuffler.sample(column, len(column)))
     corners = itertools.product(*((values[0], values[-1]) for values in lists))
-    return itertools.chain(itertools.islice(corners, _MODELS_CHECKED), zip(*columns, strict=True))
+    return itertools.chain(itertools.islice(corners, most), zip(*columns, strict=True))
 
 
 def _few(notes: list[str]) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from difflib import SequenceMatcher
 from types import NoneType
@@ -12,7 +12,7 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 from hsrcore.algorithms import ALGORITHMS
 from hsrcore.model import Model, Spec
 from pipeline.config.cluster import ClusterSettings
-from pipeline.errors import InputError
+from pipeline.errors import NEAR_MISS, InputError
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,15 @@ class Key:
     def is_whole(self) -> bool:
         return self.kind is int or self.name == "rbs_per_relay"  # a float only so that it can be infinite
 
+    @property
+    def is_free_text(self) -> bool:
+        return self.name == "store" or self.name.startswith("cluster.")
+
+    @property
+    def can_be_tied(self) -> bool:
+        """Whether it can move with a dimension and not be one."""
+        return self.name in MODEL or self.name == "seed"
+
     def in_range(self, number: float) -> bool:
         if number == math.inf:
             return bool(self.spec.unlimited)
@@ -47,6 +56,8 @@ class Key:
         words = list(self.choices) or ["text"]
         if self.kind is bool:
             words = ["true", "false"]
+        elif self.name == "zip":
+            words = ["two or more keys"]
         elif self.name == "algorithm":
             words.append("module.function")
         elif self.is_number:
@@ -99,12 +110,13 @@ def _by_name(keys: Iterable[Key]) -> dict[str, Key]:
 
 
 CHOICES = _by_name(
-    Key(name, str, default, Spec(meaning), nullable=default is None, sweepable=False)
-    for name, default, meaning in [
-        ("study", "allocation", "what to compute"),
-        ("scenario", "paper", "a packaged scenario, or the path of a scenario file"),
-        ("sweep", None, "a packaged sweep, or the path of a sweep file"),
-        ("store", None, "the store's folder; null derives a name under outputs/ from the settings"),
+    Key(name, kind, default, Spec(meaning), nullable=default is None, sweepable=name == "scenario")
+    for name, kind, default, meaning in [
+        ("study", str, "allocation", "what to compute"),
+        ("scenario", str, "paper", "the radio and its channel, by name or by the path of a file"),
+        ("sweep", str, None, "a sweep, by name or by the path of a file"),
+        ("store", str, None, "the store's folder; null derives a name under outputs/ from the settings"),
+        ("zip", tuple, (), "keys whose lists are paired in the order typed, and not crossed"),
     ]
 )
 AXES = _by_name(
@@ -129,7 +141,7 @@ DRAWS = _by_name(
             nullable=True,
             sweepable=False,
         ),
-        Key("seed", int, 0, Spec("seed of every random draw", "1", 0, 2**63 - 1), sweepable=False),
+        Key("seed", int, 0, Spec("seed of every random draw", "1", 0, 2**63 - 1)),
     ]
 )
 MODEL = _by_name(_keys_of(Model()))
@@ -153,21 +165,59 @@ def is_group(name: str) -> bool:
     return fold(name) in _GROUPS
 
 
+def known_key(name: str) -> Key | None:
+    return _BY_FOLDED_NAME.get(fold(name))
+
+
 def not_a_group(name: str) -> str:
     """What to tell a user who put keys under `name`."""
-    if key := _BY_FOLDED_NAME.get(fold(name)):
+    refuse_hydras(name)
+    if key := known_key(name):
         return f"{key.name} takes a value, not further keys. It must be {key.allowed}."
-    return f"Unknown group of keys {quote(name)}. Did you mean {nearest(name, sorted(_GROUPS))}?"
+    hint = did_you_mean(name, sorted(_GROUPS)) or f" Choose {either(sorted(_GROUPS))}."
+    return f"Unknown group of keys {quote(name)}.{hint}"
 
 
 def find_key(name: str) -> Key:
-    if key := _BY_FOLDED_NAME.get(fold(name)):
+    if key := known_key(name):
         return key
     if is_group(name):
-        example = next(key for key in KEYS if key.startswith(f"{fold(name)}."))
-        raise InputError(f"{name} is a group of keys. Set one of them, such as {example}.")
-    closest = nearest(name, ["cluster", *KEYS])
-    raise InputError(f"Unknown key {quote(name)}. Did you mean {closest}? `hsr list --keys` names them all.")
+        raise InputError(f"{name} is a group of keys. Set one of them, such as {keys_under(name)[0]}.")
+    refuse_hydras(name)
+    hint = did_you_mean(name, ["cluster", *KEYS])
+    raise InputError(f"Unknown key {quote(name)}.{hint} `hsr list --keys` names them all.")
+
+
+def keys_under(name: str) -> list[str]:
+    """The keys of a group, or the one key of that name."""
+    return [key for key in KEYS if key.startswith(f"{fold(name)}.")] or [find_key(name).name]
+
+
+def nested(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Values by dotted key, with a mapping for each group."""
+    tree: dict[str, Any] = {}
+    for key, value in values.items():
+        group, _, name = key.rpartition(".")
+        (tree.setdefault(group, {}) if group else tree)[name] = value
+    return tree
+
+
+_HYDRAS = {
+    r"hydra[./]launcher.*": "Hydra's launchers. Dask runs the points: use cluster.workers=4 or cluster=slurm",
+    r"hydra([./]sweeper.*|\.mode)": "Hydra's sweepers. Any list is swept, as in L=4,10",
+    r"hydra\.(run|sweep|output_subdir).*": "Hydra's output folders. Results go to one store: use store=PATH",
+    r"hydra\.searchpath": "hydra.searchpath. Use --config-dir FOLDER",
+    r"hydra([./].*)?": "Hydra's own settings. Use store= for the results, and cluster= for the workers",
+    r"experiment": "further groups. Put the file in your tree's sweep/ folder, and use sweep=NAME",
+    r".*@.*": "Hydra's packages, as in group@package. Every file sets keys from the top",
+}
+
+
+def refuse_hydras(name: str) -> None:
+    """Name our way, if `name` is a part of Hydra that hsr leaves out."""
+    for pattern, instead in _HYDRAS.items():
+        if re.fullmatch(pattern, name.strip(), re.I):
+            raise InputError(f"{quote(name)}: hsr leaves out {instead}.")
 
 
 def choose(what: str, name: str, names: Iterable[str], other: str = "") -> str:
@@ -177,10 +227,11 @@ def choose(what: str, name: str, names: Iterable[str], other: str = "") -> str:
         if fold(candidate) == fold(name):
             return candidate
     options = either([*names, other] if other else names)
-    raise InputError(f"Unknown {what} {quote(name)}. Did you mean {nearest(name, names)}? Choose {options}.")
+    raise InputError(f"Unknown {what} {quote(name)}.{did_you_mean(name, names)} Choose {options}.")
 
 
-def nearest(name: str, names: Iterable[str]) -> str:
+def did_you_mean(name: str, names: Iterable[str], prefix: str = "") -> str:
+    """A sentence, after a space, if one of `names` is a near miss. Otherwise nothing."""
     typed = fold(name[:100])
 
     def likeness(candidate: str) -> float:
@@ -191,7 +242,8 @@ def nearest(name: str, names: Iterable[str]) -> str:
             weight * SequenceMatcher(None, typed, fold(form)).ratio() for form, weight in forms.items()
         )
 
-    return max(names, key=likeness)
+    nearest = max(names, key=likeness, default="")
+    return f" Did you mean {prefix}{nearest}?" if nearest and likeness(nearest) >= NEAR_MISS else ""
 
 
 def quote(text: Any) -> str:
@@ -204,4 +256,6 @@ def units_and_meaning(key: str) -> tuple[str, str]:
     """The `units` and `long_name` of a dimension's coordinate."""
     if key == "run":
         return "1", "Monte Carlo run"
+    if key == "scenario":
+        return "1", "scenario"
     return KEYS[key].spec.units, KEYS[key].spec.meaning

@@ -1,121 +1,187 @@
-"""A layer is the checked settings from one source: a packaged file, a user's file or the command line."""
+"""A layer is what one source holds: its settings by key, and its defaults list."""
 
-import os
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from pipeline.config.files import Entry, read_entries, read_text
-from pipeline.config.keys import KEYS, MODEL, choose, find_key, quote
-from pipeline.config.limits import check_grid
-from pipeline.config.values import Written, local_path, read_value, unquote
+from pipeline.config.entry import Entry, Nest, Written, blaming
+from pipeline.config.files import read_file
+from pipeline.config.keys import (
+    CLUSTER,
+    KEYS,
+    MODEL,
+    SETTINGS,
+    find_key,
+    fold,
+    is_group,
+    keys_under,
+    not_a_group,
+    quote,
+    refuse_hydras,
+)
+from pipeline.config.tree import GROUPS, PRIMARY, is_packaged
 from pipeline.errors import InputError
+from pipeline.studies import STUDIES
 
-CONF = Path(__file__).parent.parent / "conf"
+SELF = "_self_"
+CHOOSING_KEYS = {"study": "study", "scenario": "scenario", "cluster.kind": "cluster", "sweep": "sweep"}
+
+_INLINE = "inline scenario"
+_ALLOWED = {
+    "study": ({"study", *SETTINGS}, "A study's file sets defaults for the axes and the model"),
+    "scenario": ({"L", "R_th", *MODEL}, "A scenario sets L, R_th and model parameters"),
+    _INLINE: (SETTINGS.keys() - {"runs"}, "A scenario here sets axes, the seed and model parameters"),
+    "cluster": (CLUSTER.keys(), "A cluster's file sets cluster keys"),
+}
+
+
+class Default(NamedTuple):
+    """An item of a defaults list: a file to build on or, with a `group`, the choice for that group."""
+
+    group: str
+    name: "Written | dict[str, Layer]"  # or scenarios that are written out in place
+    place: str = ""
+    override: bool = True
+    optional: bool = False
 
 
 @dataclass(frozen=True)
-class Setting:
-    value: Any  # a tuple where the key is swept
-    written: Written
-    place: str  # the file and the line; empty on the command line
-    by_user: bool  # false for a preset: a packaged file, or any scenario
-
-    def about(self, message: str) -> str:
-        return f"{self.place}: {message}" if self.place else message
+class Layer:
+    group: str
+    path: Path | None
+    entries: dict[str, Entry] = field(default_factory=dict)
+    defaults: list[Default] = field(default_factory=list)
+    resets: list[str] = field(default_factory=list)  # the keys given as ~key
 
 
-Layer = dict[str, Setting]
-
-
-@contextmanager
-def blaming(source: Setting | Entry | None) -> Iterator[None]:
-    """Put the file and line of `source` before any complaint."""
-    try:
-        yield
-    except InputError as error:
-        if source is None or not source.place:
-            raise
-        raise InputError(f"{source.place}: {error}") from None
-
-
-def packaged(group: str) -> dict[str, Path]:
-    """The packaged files of `study`, `scenario` or `sweep`, by name."""
-    return {path.stem: path for path in sorted((CONF / group).glob("*.yaml"))}
-
-
-def description(path: Path) -> str:
-    return read_text(path).partition("\n")[0].removeprefix("#").strip()
-
-
-def locate(group: str, name: str | os.PathLike[str], folder: Path = Path()) -> Path:
-    """The file that `name` stands for: a packaged one, or else the user's own, relative to `folder`."""
-    given = Path(name)
-    path = folder / local_path(os.fspath(name), group)
-    if not isinstance(name, str) or given.suffix or given.name != name:
-        return path
-    files = packaged(group)
-    if name not in files and os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a long name)
-        return path
-    return files[choose(group, name, files, other="the path of a YAML file")]
-
-
-def study_layer(study: str) -> Layer:
-    path = packaged("study").get(study)
-    return _layer(read_entries(path), by_user=False) if path else {}
-
-
-def scenario_layer(path: Path) -> Layer:
-    layer = _layer(read_entries(path), by_user=False)
-    for name, setting in layer.items():
-        if name not in MODEL and name not in ("L", "R_th"):
-            message = (
-                f"A scenario sets L, R_th and model parameters. Move {name} to the sweep or the command."
-            )
-            raise InputError(setting.about(message))
-    return layer
-
-
-def sweep_layer(path: Path) -> Layer:
-    layer = _layer(read_entries(path), by_user=path.parent != CONF / "sweep")
-    if not layer:
+def file_layer(path: Path, group: str) -> Layer:
+    layer = read_layer(read_file(path), group, path)
+    if group == "sweep" and not (layer.entries or layer.defaults):
         raise InputError(f"{path} holds no settings. Write each on its own line, such as `L: [4, 10]`.")
-    if "sweep" in layer:
-        raise InputError(layer["sweep"].about("One sweep cannot include another. Copy its settings here."))
+    # A user's own study/trip.yaml or cluster/slurm.yaml need not repeat its name.
+    for key, names in (("study", STUDIES), ("cluster.kind", CLUSTER["cluster.kind"].choices)):
+        if CHOOSING_KEYS[key] == group and path.stem in names:
+            layer.entries.setdefault(key, Entry(key, path.stem, by_user=False))
     return layer
 
 
-def command_layer(overrides: Sequence[str]) -> Layer:
-    if isinstance(overrides, str):
-        raise InputError(f"Give the overrides as a list, such as {overrides.split()}.")
-    return _layer(_command_entries(overrides), by_user=True)
-
-
-def _command_entries(overrides: Sequence[str]) -> Iterator[Entry]:
-    for override in overrides:
-        # Windows' cmd passes single quotes on, and Hydra's users put + before a key.
-        name, equals, text = unquote(str(override)).lstrip("+").partition("=")
-        if not (name and equals):
-            raise InputError(f"Cannot read {quote(override)}. Write a setting as key=value, with no spaces.")
-        yield Entry(name, text, place="")
-
-
-def _layer(entries: Iterable[Entry], by_user: bool) -> Layer:
-    layer: Layer = {}
-    for entry in entries:
-        name, written, place = entry
-        with blaming(entry):
-            key = find_key(name)
-            if key.name in layer:
-                raise InputError(_repeated(key.name, layer[key.name]))
-            layer[key.name] = Setting(read_value(key, written, in_file=bool(place)), written, place, by_user)
-            check_grid({name: len(one.value) for name, one in layer.items() if isinstance(one.value, tuple)})
+def read_layer(items: Iterable[Entry | Nest], group: str, path: Path | None = None) -> Layer:
+    layer = Layer("scenario" if group == _INLINE else group, path)
+    by_user = group not in ("study", "scenario", _INLINE) and not (path and is_packaged(path))
+    seen: dict[str, str] = {}
+    for item in _flatten(items, group):
+        if isinstance(item, Nest) and item.name == "defaults":
+            layer.defaults.extend(_defaults(item, layer.group))
+            continue
+        with blaming(item.place):
+            resets = item.name.startswith("~") and not item.place
+            names = keys_under(item.name[1:]) if resets else [find_key(item.name).name]
+            for name in names:
+                _check_new(name, seen, group)
+                seen[name] = item.place
+        if isinstance(item, Nest):
+            layer.defaults.append(Default("scenario", _inline_scenarios(item, path), item.place))
+            continue
+        for name in names:
+            if CHOOSING_KEYS.get(name, group) != group:
+                layer.defaults.append(
+                    Default(CHOOSING_KEYS[name], "" if resets else _named(item), item.place)
+                )
+            elif resets:
+                layer.resets.append(name)
+            else:
+                layer.entries[name] = Entry(name, item.written, item.place, by_user)
+    _check_choices(layer)
     return layer
 
 
-def _repeated(name: str, first: Setting) -> str:
-    where = f", first on {first.place.rpartition(', ')[2]}" if first.place else ""
-    fix = "Keep one, or give it a list of values." if KEYS[name].sweepable else "Keep one."
-    return f"The key {name} is repeated{where}. {fix}"
+def _flatten(items: Iterable[Entry | Nest], group: str, prefix: str = "") -> Iterator[Entry | Nest]:
+    """Entries under their dotted names. The only nests that are left are `defaults` and `scenario`."""
+    for item in items:
+        name = prefix + item.name
+        if fold(name) == "defaults":
+            if isinstance(item, Nest):
+                yield item._replace(name="defaults")
+            elif item.written:
+                raise InputError(
+                    item.about("defaults must be a list in a file, as in `defaults: [lte, _self_]`.")
+                )
+            continue
+        if group == "cluster" and not fold(name).startswith("cluster") and f"cluster.{name}" in CLUSTER:
+            name = f"cluster.{name}"  # as in Hydra, a group's file may leave out the group's name
+        if isinstance(item, Entry):
+            if item.written or not (item.place and is_group(name)):  # all its keys may be commented out
+                yield item._replace(name=name)
+        elif fold(name) == "scenario":
+            yield item
+        elif is_group(name):
+            yield from _flatten(item.inside, group, f"{name}.")
+        else:
+            with blaming(item.place):
+                raise InputError(not_a_group(name))
+
+
+def _check_new(name: str, seen: dict[str, str], group: str) -> None:
+    if name in seen:
+        where = f", first on {seen[name].rpartition(', ')[2]}" if seen[name] else ""
+        fix = "Keep one, or give it a list of values." if KEYS[name].sweepable else "Keep one."
+        raise InputError(f"The key {name} is repeated{where}. {fix}")
+    if group in _ALLOWED and name not in _ALLOWED[group][0]:
+        raise InputError(f"{_ALLOWED[group][1]}. Move {name} to the sweep or the command.")
+    if name == group == "sweep":
+        raise InputError("To build on another sweep, write `defaults: [NAME, _self_]`.")
+
+
+def _named(entry: Entry) -> Written:
+    if not entry.written and find_key(entry.name).name != "sweep":
+        raise InputError(entry.about(f"{entry.name} has no value. Give it a name, or leave the key out."))
+    return entry.written
+
+
+def _inline_scenarios(nest: Nest, path: Path | None) -> dict[str, Layer]:
+    scenarios: dict[str, Layer] = {}
+    for item in nest.inside:
+        if not isinstance(item, Nest) or item.name in scenarios or not item.name.isprintable():
+            with blaming(item.place):
+                raise InputError(
+                    "Under `scenario:`, each name comes once, with its settings below it. "
+                    "To choose scenarios by name, write `scenario: [lte, paper]`."
+                )
+        scenarios[item.name] = read_layer(item.inside, _INLINE, path)
+    return scenarios
+
+
+def _defaults(nest: Nest, own_group: str) -> Iterator[Default]:
+    for item in nest.inside:
+        with blaming(item.place):
+            if isinstance(item, Nest):
+                raise InputError("An item of a defaults list is a name, or `group: name`.")
+            *keywords, group = item.name.split() or [""]
+            named = group or str(item.written)
+            refuse_hydras(named.removeprefix("/").removesuffix("@_global_").removesuffix("@_here_"))
+            group = group.removeprefix("/").partition("@")[0].lower()
+            if (group and group not in GROUPS) or not set(keywords) <= {"override", "optional"}:
+                raise InputError(
+                    f"hsr has no group {quote(item.name)}: only {', '.join(GROUPS)}. "
+                    "To build on any other file, list its path, as in `- radio/mine`."
+                )
+            if group not in ("", own_group) and own_group not in ("sweep", PRIMARY):
+                raise InputError(f"A {own_group} cannot choose the {group}. Choose it in the sweep.")
+        optional = "optional" in keywords
+        if group in ("", own_group):  # `sweep: cell` in a sweep can only mean to build on it
+            for name in [item.written] if isinstance(item.written, str) else item.written:
+                yield Default("", re.sub(r"@_(global|here)_$", "", name), item.place, False, optional)
+        else:
+            override = "override" in keywords or own_group != PRIMARY
+            yield Default(group, item.written, item.place, override, optional)
+
+
+def _check_choices(layer: Layer) -> None:
+    chosen = set()
+    for default in layer.defaults:
+        if (what := default.group or default.name) in chosen:
+            with blaming(default.place):
+                raise InputError(f"{what} is given twice in this file. Keep one.")
+        chosen.add(what)

@@ -6,7 +6,10 @@ from collections.abc import Mapping
 from pipeline.errors import InputError
 
 MAX_FILE_BYTES = 256_000
-MAX_NESTING = 8
+MAX_NESTING = 8  # of keys in a file, and of files in defaults lists
+MAX_FILES = 64
+MAX_SCENARIOS = 32
+MAX_PAIRS = 1_000
 MAX_VALUES = 1_000_000  # of one key
 MAX_RUN_DIMENSION = 10_000_000
 MAX_DIMENSIONS = 24

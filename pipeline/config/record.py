@@ -3,51 +3,85 @@
 import hashlib
 import json
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pipeline.config.grid import build_sweep
-from pipeline.config.keys import SETTINGS, Key, quote
+from pipeline.config.keys import MODEL, SETTINGS, Key, quote, spell
 from pipeline.errors import InputError
 from pipeline.studies import STUDIES
-from pipeline.sweep import Sweep, Value
+from pipeline.sweep import Fixed, Sweep, Tie, Value
 
 
 def sweep_to_json(sweep: Sweep) -> dict[str, Any]:
     """The settings by key, with a list for each dimension. Saved to a file, they are a sweep file."""
     data: dict[str, Any] = {"study": sweep.study}
     for key, values in sweep.dims.items():
-        data |= {"runs": len(values)} if key == "run" else {key: [_to_json(key, value) for value in values]}
-    return data | {key: _to_json(key, value) for key, value in sweep.fixed.items()}
+        if key == "scenario":
+            data[key] = {name: _table_to_json(sweep.scenarios[str(name)]) for name in values}
+        else:
+            data |= (
+                {"runs": len(values)} if key == "run" else {key: [_to_json(key, value) for value in values]}
+            )
+    return data | _table_to_json(sweep.fixed)
 
 
 def sweep_from_json(data: Any) -> Sweep:
     """The sweep that `data` records. A key that is newer than the record has its default."""
     study = data.get("study") if isinstance(data, Mapping) else None
     if not isinstance(study, str):
-        raise InputError("The store's config is damaged: it names no study.")
+        raise _damaged("it names no study")
     if study not in STUDIES:
         raise InputError(f"This version of hsr has no study {quote(study)}. Upgrade it to use this store.")
-    values = {name: _from_json(name, value) for name, value in data.items() if name != "study"}
+    values = {
+        name: _from_json(name, value) for name, value in data.items() if name not in ("study", "scenario")
+    }
     for axis in STUDIES[study].axes:
         if (key := "runs" if axis == "run" else axis) not in values:
-            raise InputError(f"The store's config is damaged: it has no {key}.")
-    return build_sweep(STUDIES[study], values)
+            raise _damaged(f"it has no {key}")
+    sweep = build_sweep(STUDIES[study], values, _scenarios_from_json(data.get("scenario", {})))
+    _check_ties(sweep)
+    return sweep
 
 
-def default_store(sweep: Sweep) -> Path:
+def default_store(sweep: Sweep, parts: Sequence[Sweep] = ()) -> Path:
     """A path made from the settings alone. It leaves out defaults, so that a new key does not move it."""
-    data = sweep_to_json(sweep)
-    for key, value in sweep.fixed.items():
-        if value == SETTINGS[key].default:
-            del data[key]
+
+    def unusual(table: Fixed) -> Fixed:
+        return {key: value for key, value in table.items() if value != SETTINGS[key].default}
+
+    scenarios = {name: unusual(table) for name, table in sweep.scenarios.items()}
+    data = sweep_to_json(replace(sweep, fixed=unusual(sweep.fixed), scenarios=scenarios))
+    if parts:
+        data["parts"] = [{key: values for key, values in part.dims.items() if key != "run"} for part in parts]
     digest = hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
     return Path("outputs", f"{sweep.study}-{digest[:10]}.zarr")
 
 
-def _to_json(key: str, value: Value) -> Value:
-    return SETTINGS[key].spec.unlimited if value == math.inf else value
+def _damaged(why: str) -> InputError:
+    return InputError(f"The store's config is damaged: {why}.")
+
+
+def _table_to_json(table: Fixed) -> dict[str, Value]:
+    return {key: _to_json(key, value) for key, value in table.items()}
+
+
+def _to_json(key: str, value: Value | Tie) -> Value:
+    return spell(value, SETTINGS[key]) if isinstance(value, Tie) or value == math.inf else value
+
+
+def _scenarios_from_json(data: Any) -> dict[str, Fixed]:
+    if not (isinstance(data, Mapping) and all(isinstance(table, Mapping) for table in data.values())):
+        raise _damaged("its scenarios have no settings")
+    tables: dict[str, Fixed] = {
+        name: {key: _from_json(key, value) for key, value in table.items()} for name, table in data.items()
+    }
+    if any(key not in MODEL or isinstance(one[key], tuple) for one in tables.values() for key in one):
+        raise _damaged("a scenario has more than single model parameters")
+    return tables
 
 
 def _from_json(name: str, value: Any) -> Any:
@@ -56,12 +90,24 @@ def _from_json(name: str, value: Any) -> Any:
     key = SETTINGS[name]
     if value is None and key.nullable:
         return None
+    if key.can_be_tied and isinstance(value, str) and (pointer := re.fullmatch(r"\$\{([\w.]+)\}", value)):
+        return Tie(pointer[1], key.kind)
     if not (isinstance(value, list) and value and key.sweepable):
         return _checked(key, value)
     values = [_checked(key, item) for item in value]
     if values != sorted(set(values)):
-        raise InputError(f"The store's config is damaged: the values of {name} do not ascend.")
+        raise _damaged(f"the values of {name} do not ascend")
     return tuple(values)
+
+
+def _check_ties(sweep: Sweep) -> None:
+    for table in (sweep.fixed, *sweep.scenarios.values()):
+        for name, tie in table.items():
+            if isinstance(tie, Tie):
+                if tie.leader not in sweep.dims.keys() & SETTINGS.keys():
+                    raise _damaged(f"{name} points at {tie.leader}, which is not swept")
+                for value in sweep.dims[tie.leader]:
+                    _checked(SETTINGS[name], _to_json(name, value))
 
 
 def _checked(key: Key, value: Any) -> Any:
@@ -73,4 +119,4 @@ def _checked(key: Key, value: Any) -> Any:
         return math.inf
     elif type(value) in (int, float) and key.in_range(value) and not (key.is_whole and value % 1):
         return key.kind(value)
-    raise InputError(f"The store's config is damaged: {key.name} must be {key.allowed}, not {quote(value)}.")
+    raise _damaged(f"{key.name} must be {key.allowed}, not {quote(value)}")

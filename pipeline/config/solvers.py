@@ -9,7 +9,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from hsrcore.algorithms import ALGORITHMS
-from pipeline.config.keys import nearest
+from pipeline.config.keys import did_you_mean
 from pipeline.config.values import read_algorithm
 from pipeline.errors import InputError
 
@@ -68,7 +68,7 @@ def _import_function(path: str) -> Callable[..., Any]:
     if callable(function):
         return function
     own = [key for key, value in vars(module).items() if getattr(value, "__module__", None) == module_name]
-    hint = f" Did you mean {module_name}.{nearest(name, own)}?" if own else ""
+    hint = did_you_mean(name, own, prefix=f"{module_name}.")
     # The file shows when an installed module of the same name was found first.
     raise InputError(
         f"algorithm={path}: {getattr(module, '__file__', module_name)} has no function {name}.{hint}"

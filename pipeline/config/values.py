@@ -2,15 +2,15 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from hsrcore.algorithms import ALGORITHMS
-from pipeline.config.keys import Key, choose, quote
+from pipeline.config.entry import Written
+from pipeline.config.keys import Key, choose, either, find_key, quote
 from pipeline.config.numbers import is_range, read_numbers, refuse_stray_comma
 from pipeline.errors import InputError
-
-Written = str | list[str]  # a value as it was typed, or the items of a list in a file
 
 _NULL = ("null", "none", "~")
 _BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
@@ -18,28 +18,34 @@ _BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
 )
 _QUOTES = ('""', "''", "“”", "‘’", "„“")
 _ITEM = re.compile(r"((?:[^,()]|\([^()]*\)|[()])*+)(?:,|$)")  # up to a comma outside parentheses
+_GLOB = re.compile(r"glob\(.*\)$")
+_LEFT_OUT = re.compile(r"(interval|sort|shuffle|tag|int|float|str|bool|json_str|extend_list)\s*\(.*\)$")
 _CLOCK = re.compile(r"(?:([0-9]{1,3})-)?([0-9]{1,4}):([0-5][0-9]):([0-5][0-9])")
 
 
 def read_value(key: Key, written: Written, in_file: bool = False) -> Any:
-    """One value or, where several or a list were written, an ascending tuple of them without repeats."""
+    """One value or, where several or a list were written, a tuple of them in that order."""
     if key.kind is tuple:
-        return _read_options(key, written)
+        return _read_zip(key, written) if key.name == "zip" else _read_options(key, written)
     if isinstance(written, str):
         written = unquote(written)
-        if key.nullable and (written.lower() in _NULL or (in_file and not written)):
+        if key.nullable and (is_null(written) or (in_file and not written)):
             return None
         if not written:
             raise InputError(f"{key.name} has no value. Give it {key.allowed}, or leave the key out.")
         if key.kind is str and not key.choices:
             return _read_text(key, written)
-    items, is_list = _split(key, written, in_file)
+    items, is_list = split_words(key, written, key.choices, in_file)
     if is_list and not key.sweepable:
         raise InputError(f"{key.name} takes one value, not a list: {quote(written)}.")
     if any(item.lower() in ("null", "~") for item in items) and key.nullable:
         raise InputError(f"null cannot be one of several values of {key.name}. Run it as a sweep of its own.")
     values = read_numbers(key, items) if key.is_number else [_read_word(key, item) for item in items]
-    return tuple(sorted(set(values))) if is_list else values[0]
+    return tuple(values) if is_list else values[0]
+
+
+def is_null(text: str) -> bool:
+    return text.lower() in _NULL
 
 
 def unquote(text: str) -> str:
@@ -57,22 +63,57 @@ def local_path(text: str, what: str = "store") -> Path:
         raise InputError(f"There is no home folder for {text}. Write the path in full.") from None
 
 
-def _split(key: Key, written: Written, in_file: bool) -> tuple[list[str], bool]:
-    """The items that were written, and whether they make a list."""
+def split_words(
+    key: Key, written: Written, names: Iterable[str], in_file: bool = False
+) -> tuple[list[str], bool]:
+    """The items that were written, and whether they make a list. `glob(…)` picks among `names`."""
     parts = [_plain(part) for part in ([written] if isinstance(written, str) else written)]
     if key.is_number:
         for part in parts:
             # On the command line `4,8` is the usual way to write two values. In a file it may be 4.8.
             refuse_stray_comma(key, part, strict=in_file)
     text = ",".join(parts)
-    bracketed = text.startswith("[") and text.endswith("]")
-    text = text[1:-1].strip() if bracketed else text
+    bracketed = re.fullmatch(r"\[(.*)\]", text, re.S) or re.fullmatch(r"choice\s*\((.*)\)", text, re.I)
+    text = bracketed[1].strip() if bracketed else text
+    if function := _LEFT_OUT.match(text):
+        raise InputError(
+            f"hsr leaves out Hydra's {function[1]}(). Give {key.name} a list, as in 4,10, "
+            "or range(start,stop,step). Lists are sorted, and zip= pairs them."
+        )
     if not text:
         raise InputError(f"{key.name} is an empty list. Give it at least one value.")
     items = [unquote(match[1]) for match in _ITEM.finditer(text) if match[0]]
     if "" in items:
         raise InputError(f"The list of {key.name} has a gap: {quote(text)}. Remove the extra comma.")
-    return items, bracketed or isinstance(written, list) or "," in text or is_range(items[0])
+    globbed = [name for item in items for name in (_glob(key, item, names) if _GLOB.match(item) else [item])]
+    is_list = bracketed or isinstance(written, list) or "," in text or is_range(text) or _GLOB.match(text)
+    return globbed, bool(is_list)
+
+
+def _glob(key: Key, text: str, names: Iterable[str]) -> list[str]:
+    from hydra.core.override_parser.overrides_parser import OverridesParser  # a store's reader needs no Hydra
+    from hydra.errors import HydraException
+
+    if not (names := list(names)):
+        raise InputError(f"glob() picks among names, and {key.name} has none. Give it a list or a range.")
+    try:
+        glob: Any = OverridesParser.create().parse_override(f"key={text}").value()
+    except HydraException:
+        raise InputError(f"Cannot read {quote(text)}. Write glob(*), or glob(*,exclude=NAME).") from None
+    if not (found := glob.filter(names)):
+        raise InputError(f"{quote(text)} matches no {key.name}. Choose {either(names)}.")
+    return list(found)
+
+
+def _read_zip(key: Key, written: Written) -> tuple[str, ...]:
+    if written == [] or (isinstance(written, str) and unquote(written).lower() in ("", "[]", *_NULL)):
+        return ()
+    keys = [find_key(name) for name in split_words(key, written, ())[0]]
+    if len({one.name for one in keys if one.sweepable}) != max(2, len(keys)):
+        raise InputError(
+            f"zip takes two or more keys that are swept, as in zip=L,R_th, not {quote(written)}."
+        )
+    return tuple(one.name for one in keys)
 
 
 def _plain(text: str) -> str:

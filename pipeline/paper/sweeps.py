@@ -27,6 +27,8 @@ def run_sweeps(folder: Path, overrides: Sequence[str]) -> dict[str, xr.Dataset]:
     requests = {name: _request(name, draws, folder, cluster) for name in MONTE_CARLO}
     if any(len(request.sweep.dims["run"]) < 2 for request in requests.values()):
         raise InputError("The verdicts need intervals, and so at least runs=2.")
+    if any("seed" in request.sweep.dims for request in requests.values()):
+        raise InputError("seed takes one value here. Give each seed its own --out.")
     results: dict[str, xr.Dataset] = {}
     for name in PATH_LOSS_ONLY:  # each is quicker than starting a cluster
         settings = _fig8_settings(results["fig8_spacing"]) if name == "fig8" else []

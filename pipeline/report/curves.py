@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from numpy.typing import NDArray
 
 from pipeline.analysis import labels
+from pipeline.analysis.zipped import followers_of
 from pipeline.report.style import ALERT, INK, Pen, add_legend, ordered_pens
 
 LOGARITHMIC = ("outage", "unavailability", "tau_equivalent")
@@ -45,7 +46,7 @@ def curves_by(summary: xr.Dataset, dim: Hashable | None, pens: Mapping[str, Pen]
     if dim == "algorithm":
         return [Curve(name := str(part[dim].item()), pens[name], part) for part in parts]
     return [
-        Curve(labels.assignment(part[dim]), pen, part)
+        Curve(", ".join(labels.assignments(part, [dim])), pen, part)
         for part, pen in zip(parts, ordered_pens(len(parts)), strict=True)
     ]
 
@@ -84,7 +85,7 @@ def draw(columns: Sequence[Column], names: Sequence[str]) -> Figure:
         _scale_results(row, results, name, logarithmic)
     for top, bottom, column in zip(panels[0], panels[-1], columns, strict=True):
         top.set_title("\n".join(textwrap.fill(line, width) for line in column.title.splitlines()))
-        _scale_settings(bottom, column.curves[0].data[column.x], width)
+        _scale_settings(bottom, column.curves[0].data, column.x, width)
     add_legend(figure, legend | guides)
     figure.align_ylabels()
     return figure
@@ -124,7 +125,8 @@ def _isolated(values: NDArray) -> NDArray[np.bool_]:
 
 def _is_categorical(coordinate: xr.DataArray) -> bool:
     values = np.atleast_1d(coordinate.values)
-    return values.dtype.kind not in "iuf" or len(values) == 1 or not np.isfinite(values).all()
+    is_name = values.dtype.kind not in "iuf" or coordinate.name == "seed"
+    return is_name or len(values) == 1 or not np.isfinite(values).all()
 
 
 def _positions(coordinate: xr.DataArray) -> NDArray:
@@ -172,7 +174,7 @@ def _draw_guides(panel: Axes, x: NDArray, curve: Curve, name: str) -> dict[str, 
         panel.plot(x, bound, color=curve.pen.color, linestyle=":", marker="_")
         guides["lower bound"] = Pen(INK, "_", ":").sample()
     if name in ("P_BS_dbm", "P_required_dbm"):
-        budget = np.asarray(labels.setting(data, "radio.power_dbm"))
+        budget = np.unique(labels.setting(data, "radio.power_dbm"))
         if budget.size == 1:
             guides["budget"] = panel.axhline(budget.item(), **GUIDE)
     if name == "outage" and "target_outage" in data.coords:
@@ -212,11 +214,13 @@ def _scale_results(row: Sequence[Axes], results: Sequence[xr.Dataset], name: str
             panel.set_ylim(low - size / 100, high + size / 100)
 
 
-def _scale_settings(panel: Axes, coordinate: xr.DataArray, width: int) -> None:
+def _scale_settings(panel: Axes, data: xr.Dataset, x: Hashable, width: int) -> None:
+    coordinate, followers = data[x], followers_of(data, x)
     name, meaning = str(coordinate.name), labels.meaning(coordinate)
     label = labels.with_units(
         name if meaning == name else f"{labels.sentence_case(meaning)}, {name}", coordinate
     )
+    label += f", paired with {' and '.join(map(str, followers))}" if followers else ""
     panel.set_xlabel(textwrap.fill(label, width))
     values = np.atleast_1d(coordinate.values)
     if _is_categorical(coordinate):

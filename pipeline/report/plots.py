@@ -10,9 +10,12 @@ from pipeline.analysis import blocks, labels, summarize
 from pipeline.analysis.paired import LIKE_FOR_LIKE, baseline_of, can_compare, compare, service_and_cost
 from pipeline.analysis.progress import Progress, thin
 from pipeline.analysis.table import at_worst_position
+from pipeline.analysis.zipped import followers_of
 from pipeline.report.curves import Column, curves_by, draw
 from pipeline.report.page import Plot
 from pipeline.report.style import Pen, algorithm_pens
+from pipeline.store import sweep_of
+from pipeline.sweep import dimension_name
 
 MOST_COLUMNS, MOST_CURVES, MOST_POINTS = 4, 6, 200
 FEWEST_ALIKE = 10
@@ -105,7 +108,14 @@ def _a_topic_each(ds: xr.Dataset) -> list[Topic]:
 
 def _dims_of(ds: xr.Dataset, topic: Topic) -> list[Hashable]:
     stored = topic.results[0].removesuffix("_dbm").replace("unavailability", "availability")
-    return [dim for dim in ds[stored].dims if dim != "run" and not str(dim).startswith(topic.ignores)]
+    sweep = sweep_of(ds)
+    leaders = {dimension_name(key) for key in sweep.dims if sweep.followers(key)}
+    return [
+        dim
+        for dim in ds[stored].dims
+        if dim != "run"
+        and (dim in leaders or followers_of(ds, dim) or not str(dim).startswith(topic.ignores))
+    ]
 
 
 def _choose_view(ds: xr.Dataset, topic: Topic) -> View:
@@ -114,11 +124,15 @@ def _choose_view(ds: xr.Dataset, topic: Topic) -> View:
 
     def suits_x(dim: Hashable) -> tuple[bool, bool, int]:
         is_natural = dim == "target_outage" or (dim == "d_0" and ds.sizes[dim] > 3)
-        return is_natural, ds[dim].dtype.kind in "iuf", ds.sizes[dim]
+        return is_natural, ds[dim].dtype.kind in "iuf" and dim != "seed", ds.sizes[dim] * (dim != "scenario")
 
     x = max(varied, key=suits_x) if varied else "L"
-    rest = [dim for dim in varied if dim != x]
-    hue = "algorithm" if "algorithm" in dims else max(rest, key=ds.sizes.__getitem__, default=None)
+    # Scenarios and seeds are there to be compared, so they get the colours or else the first columns.
+    rest = sorted((dim for dim in varied if dim != x), key=lambda dim: (dim != "scenario", dim != "seed"))
+    if rest and rest[0] in ("scenario", "seed") and ds.sizes.get("algorithm", 1) == 1:
+        hue: Hashable | None = rest[0]
+    else:
+        hue = "algorithm" if "algorithm" in dims else max(rest, key=ds.sizes.__getitem__, default=None)
     columns: dict[Hashable, int] = {}
     for dim in rest:
         if dim != hue and (not columns or blocks.count(columns) * ds.sizes[dim] <= MOST_COLUMNS):
@@ -139,7 +153,7 @@ def _plot(
     columns = []
     for index in itertools.product(*(range(summary.sizes[dim]) for dim in view.columns)):
         part = summary.isel(dict(zip(view.columns, index, strict=True)))
-        title = "\n".join(labels.assignment(part[dim]) for dim in view.columns)
+        title = "\n".join(labels.assignments(part, view.columns))
         columns.append(Column(title, view.x, curves_by(part, view.hue, pens)))
     dims = _dims_of(ds, topic)
     caption = [_held_at(summary, [dim for dim in view.held if dim in dims]), topic.note]
@@ -162,7 +176,7 @@ def _one_at_a_time(
     hidden = [dim for dim in view.held if ds.sizes[dim] > 1]
     if not hidden:
         return
-    hue = "algorithm" if view.hue == "algorithm" else None
+    hue = "algorithm" if "algorithm" in ds.dims else None
     worst = ["d_0"] if "outage" in ds and "d_0" in ds.dims else []
     fixed = blocks.without(blocks.grid(ds), "run", "algorithm", *worst)
     centre = thin(shown, dict.fromkeys(fixed, 1))
@@ -208,7 +222,7 @@ def _differences(ds: xr.Dataset, baseline: str) -> xr.Dataset:
 
 
 def _assignments(ds: xr.Dataset, dims: Sequence[Hashable]) -> str:
-    return ", ".join(labels.assignment(ds[dim]) for dim in dims)
+    return ", ".join(labels.assignments(ds, dims))
 
 
 def _held_at(summary: xr.Dataset, dims: Sequence[Hashable]) -> str:

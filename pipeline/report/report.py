@@ -13,14 +13,16 @@ from pipeline.analysis import labels
 from pipeline.analysis.findings import completeness, overall_comparisons
 from pipeline.analysis.paired import can_compare
 from pipeline.analysis.progress import progress
-from pipeline.analysis.table import tabulate
+from pipeline.analysis.table import Table, tabulate
+from pipeline.analysis.zipped import without_gaps
 from pipeline.config import check_sweep, units_and_meaning
 from pipeline.errors import InputError
 from pipeline.report.page import refuse_to_overwrite, save_plots, write_page
 from pipeline.report.plots import plots_of
-from pipeline.store import open_store, sweep_of
+from pipeline.store import open_store, requests_of, sweep_of
+from pipeline.store.boxes import Region, part_of
 from pipeline.studies import STUDIES
-from pipeline.sweep import Sweep, Value
+from pipeline.sweep import Sweep, Tie, Value
 
 TABLE_ROWS = 64
 VALUES_LISTED = 40
@@ -33,44 +35,54 @@ def write_report(store: str | os.PathLike[str], out: str | os.PathLike[str] | No
     folder = named.with_name(named.name.removesuffix(".zarr") + "-report") if out is None else Path(out)
     page = folder / "report.html"
     refuse_to_overwrite(page)
-    sweep, known = sweep_of(ds), progress(ds)
-    plots = plots_of(ds, known) if known.done else iter(())
+    sweep, shown = sweep_of(ds), without_gaps(ds)
+    known = progress(shown)
+    plots = plots_of(shown, known) if known.done else iter(())
     if sweep.study == "trip" and known.done:
         from pipeline.report.trip import trip_plot  # it loads the compiled engine, as no other plot does
 
-        plots = itertools.chain(plots, trip_plot(ds, known))
+        plots = itertools.chain(plots, trip_plot(ds, known if shown is ds else progress(ds)))
     return write_page(
         page,
         "report.html",
         store,
         title=named.name,
         subtitle=f"The {sweep.study} study: {STUDIES[sweep.study].description}. {known.done:,} points.",
-        warnings=[*completeness(known), *_notes(sweep)],
-        findings=overall_comparisons(ds) if can_compare(ds) else [],
+        warnings=[*completeness(known), *_notes(sweep, requests_of(ds))],
+        findings=overall_comparisons(shown) if can_compare(shown) else [],
         plots=save_plots(plots, folder, store),
-        table=tabulate(ds, known, TABLE_ROWS),
+        table=tabulate(shown, known, TABLE_ROWS),
         swept=[_setting_row(key, values) for key, values in sweep.dims.items()],
+        by_scenario=_by_scenario(sweep),
         fixed=[_setting_row(key, [value]) for key, value in sweep.fixed.items()],
         provenance=_provenance(ds),
     )
 
 
-def _notes(sweep: Sweep) -> tuple[str, ...]:
+def _notes(sweep: Sweep, requests: Sequence[Region]) -> tuple[str, ...]:
     try:
-        return check_sweep(sweep)
+        return check_sweep(*(part_of(sweep, region.box) for region in requests))
     except InputError as error:  # a later release may refuse what an earlier one ran
         return (str(error),)
 
 
-def _setting_row(key: str, values: Sequence[Value]) -> list[str]:
+def _by_scenario(sweep: Sweep) -> Table:
+    tables = sweep.scenarios.values()
+    rows = [
+        [key, *(labels.value_text(key, table[key]) for table in tables)] for key in next(iter(tables), ())
+    ]
+    return Table(["Differs", *sweep.scenarios], rows, [])
+
+
+def _setting_row(key: str, values: Sequence[Value | Tie]) -> list[str]:
     unit, meaning = units_and_meaning(key)
     if key == "run":
         return ["runs", str(len(values)), "", "Monte Carlo runs"]
     return [key, _values_text(key, values), "" if unit == "1" else unit, meaning]
 
 
-def _values_text(key: str, values: Sequence[Value]) -> str:
-    def listed(some: Sequence[Value]) -> str:
+def _values_text(key: str, values: Sequence[Value | Tie]) -> str:
+    def listed(some: Sequence[Value | Tie]) -> str:
         return ", ".join(labels.value_text(key, value) for value in some)
 
     if len(values) > 6 and not isinstance(values[0], str):

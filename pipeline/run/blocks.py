@@ -9,7 +9,7 @@ from pipeline.store.boxes import Box, Region, boxes_in, mask_of, size_of, split_
 from pipeline.store.layout import Status, cut_order
 from pipeline.store.store import Store
 from pipeline.studies.study import Study
-from pipeline.sweep import Sweep, is_model_parameter
+from pipeline.sweep import Sweep
 
 # Points of one kind, such as one algorithm on one link, cost about the same and tend to fail together.
 Kind = tuple[int, ...]
@@ -34,13 +34,9 @@ class _Cost:
 
 def kind_axes(sweep: Sweep) -> list[int]:
     """Every choice of code, and the numeric model parameters too while they are few enough to time each."""
-    few = (
-        math.prod(len(values) for key, values in sweep.dims.items() if is_model_parameter(key)) <= _FEW_MODELS
-    )
+    few = math.prod(len(values) for key, values in sweep.dims.items() if sweep.splits(key)) <= _FEW_MODELS
     return [
-        axis
-        for axis, key in enumerate(sweep.dims)
-        if is_choice(sweep, key) or (few and is_model_parameter(key))
+        axis for axis, key in enumerate(sweep.dims) if is_choice(sweep, key) or (few and sweep.splits(key))
     ]
 
 
@@ -51,7 +47,7 @@ class Blocks:
         self.order = cut_order(store.sweep, study)
         self.kind_axes = kind_axes(store.sweep)
         keys = list(store.sweep.dims)
-        self._model_axes = [axis for axis in self.kind_axes if is_model_parameter(keys[axis])]
+        self._model_axes = [axis for axis in self.kind_axes if store.sweep.splits(keys[axis])]
         self._unread = self._missing_boxes(store, target)
         self._stack: list[Box] = []
         self._left = missing

@@ -18,7 +18,7 @@ import hsrcore
 from hsrcore.version import source_digest
 from pipeline.store.boxes import Box, Mask, Point, indexer, shape_of, size_of, whole, with_side
 from pipeline.studies.study import Block, Study
-from pipeline.sweep import Sweep, block_at, is_model_parameter
+from pipeline.sweep import Sweep, block_at
 
 Solvers = Mapping[str, Callable[..., Any]]
 
@@ -56,7 +56,7 @@ def compute(study: Study, solvers: Solvers, part: Sweep) -> Computed:
     values = blank_values(study, part)
     done = np.zeros(shape_of(whole(part)), bool)
     errors: dict[Point, str] = {}
-    boxes = list(each_value(whole(part), [axis for axis, key in enumerate(keys) if is_model_parameter(key)]))
+    boxes = list(each_value(whole(part), [axis for axis, key in enumerate(keys) if part.splits(key)]))
     boxes.reverse()
     while boxes:
         box = boxes.pop()
@@ -69,9 +69,8 @@ def compute(study: Study, solvers: Solvers, part: Sweep) -> Computed:
                 keep_error(errors, tuple(side[0] for side in box), _describe(error))
             continue
         for variable in study.variables:
-            own = tuple(
-                side if variable.depends_on(key) else range(1) for key, side in zip(keys, box, strict=True)
-            )
+            dims = part.dims_of(variable)
+            own = tuple(side if key in dims else range(1) for key, side in zip(keys, box, strict=True))
             values[variable.name][indexer(own)] = np.reshape(arrays[variable.name], shape_of(own))
         done[indexer(box)] = True
     return Computed(done, values, errors, time.perf_counter() - started)
@@ -80,7 +79,7 @@ def compute(study: Study, solvers: Solvers, part: Sweep) -> Computed:
 def blank_values(study: Study, part: Sweep) -> dict[str, NDArray[np.float64]]:
     return {
         variable.name: np.full(
-            [len(v) if variable.depends_on(k) else 1 for k, v in part.dims.items()], np.nan
+            [len(v) if k in part.dims_of(variable) else 1 for k, v in part.dims.items()], np.nan
         )
         for variable in study.variables
     }
@@ -94,7 +93,7 @@ def keep_error(errors: dict[Point, str], point: Point, message: str) -> None:
 
 def warm_up(study: Study, solvers: Solvers, part: Sweep) -> None:
     """Compile what these points need, or load it from the cache."""
-    choices = [axis for axis, key in enumerate(part.dims) if is_model_parameter(key) and is_choice(part, key)]
+    choices = [axis for axis, key in enumerate(part.dims) if part.splits(key) and is_choice(part, key)]
     corner = tuple(
         side if is_choice(part, key) else side[:1] for key, side in zip(part.dims, whole(part), strict=True)
     )

@@ -20,8 +20,7 @@ from pipeline.store.folder import local_path
 from pipeline.store.layout import STATUS_TYPE, VALUE_TYPE, Status, cut_order
 from pipeline.store.store import Store
 from pipeline.store.survey import survey
-from pipeline.studies.study import Study
-from pipeline.sweep import Sweep, is_model_parameter
+from pipeline.sweep import Sweep
 
 _TIMING_SECONDS = 4.0
 _SAMPLE_SECONDS = 0.05
@@ -31,7 +30,7 @@ _POINTS_SHOWN = 3
 
 def dry_run(request: Request) -> str:
     """The size of a request, how much of it is stored already, and how long the rest should take."""
-    plan = plan_run(local_path(request.store), request.sweep)
+    plan = plan_run(local_path(request.store), request.sweep, request.parts)
     state = "new" if plan.store is None else "to be extended" if plan.extends else "exists"
     rows = {
         "Study": plan.study.name,
@@ -49,7 +48,8 @@ def dry_run(request: Request) -> str:
                 raise InputError(
                     f"{request.store} cannot be added to, because {difference}. Give another store=."
                 )
-            warm_up(plan.study, solvers, request.sweep)
+            for part in plan.parts:
+                warm_up(plan.study, solvers, part)
         rows["Time"] = _time(plan, request, solvers)
     return _table(rows)
 
@@ -93,8 +93,9 @@ def _grid(sweep: Sweep) -> str:
 def _size(plan: Plan) -> str:
     size: float = STATUS_TYPE.itemsize * size_of(whole(plan.grid))
     for variable in plan.study.variables:
-        lengths = (len(values) for key, values in plan.grid.dims.items() if variable.depends_on(key))
-        size += VALUE_TYPE.itemsize * math.prod(lengths)
+        size += VALUE_TYPE.itemsize * math.prod(
+            len(plan.grid.dims[key]) for key in plan.grid.dims_of(variable)
+        )
     power = min(max(int(math.log10(size)) // 3, 1), 4)
     return f"{max(size / 1000**power, 0.1):,.1f} {'kMGT'[power - 1]}B"
 
@@ -117,9 +118,7 @@ def _time(plan: Plan, request: Request, solvers: Solvers) -> str:
     costs: list[float] = []
     deadline = time.monotonic() + _TIMING_SECONDS
     # In a thread that is left behind, since a single point may take a minute.
-    timer = threading.Thread(
-        target=_measure, args=(plan.study, solvers, request.sweep, costs, deadline), daemon=True
-    )
+    timer = threading.Thread(target=_measure, args=(plan, solvers, costs, deadline), daemon=True)
     timer.start()
     timer.join(_TIMING_SECONDS)
     measured = list(costs)
@@ -135,12 +134,11 @@ def _time(plan: Plan, request: Request, solvers: Solvers) -> str:
     return f"{about} {duration(seconds / workers)} on {plural(workers, 'worker')}, once started"
 
 
-def _measure(study: Study, solvers: Solvers, sweep: Sweep, costs: list[float], deadline: float) -> None:
+def _measure(plan: Plan, solvers: Solvers, costs: list[float], deadline: float) -> None:
     """Append the seconds that a point takes under each model, in a random order, until the deadline."""
-    keys = list(sweep.dims)
-    boxes = list(
-        each_value(whole(sweep), [axis for axis in kind_axes(sweep) if is_model_parameter(keys[axis])])
-    )
+    study, sweep, keys = plan.study, plan.grid, list(plan.grid.dims)
+    model_axes = [axis for axis in kind_axes(sweep) if sweep.splits(keys[axis])]
+    boxes = [box for region in plan.target for box in each_value(region.box, model_axes)]
     for turn in np.random.default_rng(0).permutation(len(boxes)):
         box, slot = boxes[turn], len(costs)
         points = len(sweep.dims.get("algorithm", [""]))

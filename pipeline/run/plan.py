@@ -6,14 +6,14 @@ from pathlib import Path
 
 from pipeline.config import sweep_from_json, sweep_to_json
 from pipeline.store import extend
-from pipeline.store.boxes import Region, part_of, shape_of, size_of, whole
+from pipeline.store.boxes import Region, part_of, shape_of, whole
 from pipeline.store.folder import locate
 from pipeline.store.layout import Status
 from pipeline.store.store import Store
 from pipeline.store.survey import Survey, survey
 from pipeline.studies import STUDIES
 from pipeline.studies.study import Study
-from pipeline.sweep import Sweep
+from pipeline.sweep import Sweep, points_in
 
 
 @dataclass(frozen=True)
@@ -50,16 +50,17 @@ class Plan:
         return self.store is not None and whole(self.store.sweep) != whole(self.grid)
 
 
-def plan_run(path: Path, asked: Sweep) -> Plan:
-    points = size_of(whole(asked))
-    if not locate(path):
-        return Plan(path, asked, [Region.of(whole(asked))], points, None, Survey())
-    store = Store(path)
-    grid = extend.joined(store, asked)
-    sweep_from_json(sweep_to_json(grid))  # a grid too large to read back must not be written
-    known = extend.box_within(store.sweep, asked)
-    found = survey(store, [Region.of(known)] if all(shape_of(known)) else [])
-    return Plan(path, grid, [Region.of(extend.box_within(grid, asked))], points, store, found)
+def plan_run(path: Path, asked: Sweep, parts: Sequence[Sweep] = ()) -> Plan:
+    parts = parts or [asked]
+    store, grid, found = None, asked, Survey()
+    if locate(path):
+        store = Store(path)
+        grid = extend.joined(store, asked)
+        sweep_from_json(sweep_to_json(grid))  # a grid too large to read back must not be written
+        known = (extend.box_within(store.sweep, part) for part in parts)
+        found = survey(store, [Region.of(box) for box in known if all(shape_of(box))])
+    target = [Region.of(extend.box_within(grid, part)) for part in parts]
+    return Plan(path, grid, target, sum(map(points_in, parts)), store, found)
 
 
 def plan_resume(path: Path) -> Plan:
@@ -73,7 +74,7 @@ def prepare_store(plan: Plan, engine: str) -> Store:
     """Make, mend or extend the store, so that it records the request and can take its points."""
     store = plan.store
     if store is None:
-        return extend.create(plan.path, plan.grid, plan.study, engine)
+        return extend.create(plan.path, plan.grid, plan.study, plan.target, engine)
     requests = store.records.requests
     if not plan.extends:
         for region in plan.target:

@@ -47,7 +47,11 @@ class Outcome:
 def run(request: Request, client: Any = None) -> Outcome:
     """Compute what a request's store lacks. A `distributed.Client` is used and left running."""
     return _finish(
-        request.store, partial(plan_run, asked=request.sweep), request.cluster, client, request.notes
+        request.store,
+        partial(plan_run, asked=request.sweep, parts=request.parts),
+        request.cluster,
+        client,
+        request.notes,
     )
 
 

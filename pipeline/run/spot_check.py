@@ -32,7 +32,9 @@ def find_difference(plan: Plan, solvers: Solvers) -> str | None:
         return (
             f"it has results version {store.results_version!r}, and this hsr gives version {RESULTS_VERSION}"
         )
-    declared = {v.name: tuple(map(v.depends_on, store.sweep.dims)) for v in plan.study.variables}
+    declared = {
+        v.name: tuple(key in plan.grid.dims_of(v) for key in plan.grid.dims) for v in plan.study.variables
+    }
     if declared != {name: array.depends for name, array in store.variables.items()}:
         return f"it holds {', '.join(store.variables)}, and this hsr gives {', '.join(sorted(declared))}"
     # Where `runs` is a setting, each point is a whole Monte Carlo: too dear to repeat with unchanged code.

@@ -1,8 +1,9 @@
 """Sets of points in a grid, held as positions along each dimension and never as a grid-sized array."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -68,7 +69,7 @@ def part_of(sweep: Sweep, box: Box) -> Sweep:
     dims: dict[str, Sequence[Value]] = {}
     for (key, values), side in zip(sweep.dims.items(), box, strict=True):
         dims[key] = values[side.start : side.stop] if isinstance(side, range) else [values[i] for i in side]
-    return Sweep(sweep.study, dims, sweep.fixed)
+    return replace(sweep, dims=dims)
 
 
 def coordinates_of(sweep: Sweep, point: Point) -> dict[str, Value]:
@@ -121,7 +122,11 @@ class Region:
         return reduce(np.logical_and.outer, sides)
 
     def holds(self, other: "Region") -> bool:
-        return all(_inside(edges, side).all() for edges, side in zip(self.edges, other.box, strict=True))
+        return all(
+            (place := bisect_right(own, start)) % 2 and stop <= own[place]
+            for own, theirs in zip(self.edges, other.edges, strict=True)
+            for start, stop in zip(theirs[::2], theirs[1::2], strict=True)
+        )
 
 
 def mask_of(regions: Sequence[Region], box: Box) -> Mask:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.config import sweep_from_json
 from pipeline.errors import InputError
+from pipeline.store.boxes import Region
 from pipeline.store.folder import local_path, read_root
 from pipeline.sweep import Sweep
 
@@ -33,6 +34,15 @@ def open_store(path: str | os.PathLike[str]) -> "xarray.Dataset":
 def sweep_of(ds: "xarray.Dataset") -> Sweep:
     """The settings that made a dataset. They describe its whole store, whatever was selected since."""
     return recorded_sweep(ds.attrs)
+
+
+def requests_of(ds: "xarray.Dataset") -> list[Region]:
+    """The points that were asked of a dataset's whole store."""
+    return recorded_requests(ds.attrs)
+
+
+def recorded_requests(attributes: Mapping[str, Any]) -> list[Region]:
+    return [Region(tuple(map(tuple, edges))) for edges in json.loads(attributes["requests"])]
 
 
 def recorded_sweep(attributes: Mapping[str, Any]) -> Sweep:

@@ -3,21 +3,22 @@
 import shutil
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pipeline.config.keys import SETTINGS, spell
+from pipeline.config.grid import build_sweep
+from pipeline.config.keys import MODEL, SETTINGS, spell
 from pipeline.errors import InputError
 from pipeline.store import layout
 from pipeline.store.boxes import Box, Point, Region, indexer, mask_of, positions_in, shape_of, whole
 from pipeline.store.folder import replacing
 from pipeline.store.layout import Status
 from pipeline.store.store import Records, Store
+from pipeline.studies import STUDIES
 from pipeline.studies.study import Study
-from pipeline.sweep import Sweep, Value, dimension_name
+from pipeline.sweep import Sweep, Tie, Value, dimension_name
 
 
 def joined(store: Store, asked: Sweep) -> Sweep:
@@ -28,8 +29,11 @@ def joined(store: Store, asked: Sweep) -> Sweep:
             f"{store.path} holds results for other settings:{lines}\n"
             "Use the store's settings, or give another store= for these."
         )
-    dims = {key: _union(values, asked.dims[key]) for key, values in store.sweep.dims.items()}
-    return replace(store.sweep, dims=dims)
+    stored = store.sweep
+    dims = {key: _union(values, asked.dims[key]) for key, values in stored.dims.items()}
+    scenarios = {name: sweep.fixed_in(name) for sweep in (asked, stored) for name in sweep.scenarios}
+    runs = {"runs": len(dims["run"])} if "run" in dims else {}
+    return build_sweep(STUDIES[stored.study], {**stored.fixed, **dims, **runs}, scenarios)
 
 
 def box_within(grid: Sweep, part: Sweep) -> Box:
@@ -43,9 +47,11 @@ def with_request(requests: Sequence[Region], new: Region) -> Sequence[Region]:
     return [*(region for region in requests if not new.holds(region)), new]
 
 
-def create(path: Path, sweep: Sweep, study: Study, engine: str) -> Store:
+def create(path: Path, sweep: Sweep, study: Study, asked: Sequence[Region], engine: str) -> Store:
     with replacing(path) as draft:
-        layout.create(draft, sweep, study, Records([Region.of(whole(sweep))], {}, engine).as_attributes())
+        layout.create(draft, sweep, study, Records(asked, {}, engine).as_attributes())
+        if asked != [Region.of(whole(sweep))]:
+            Store(draft).mend()  # marks the rest as not requested
     return Store(path)
 
 
@@ -72,23 +78,34 @@ def _differences(stored: Sweep, asked: Sweep) -> list[str]:
     if stored.study != asked.study:
         return [f"study is {stored.study} there, and {asked.study} here"]
     lines = []
-    for key in {**stored.dims, **stored.fixed, **asked.dims, **asked.fixed}:
-        if (key in stored.dims) != (key in asked.dims) or stored.fixed.get(key) != asked.fixed.get(key):
-            line = f"{key} is {_setting(stored, key)} there, and {_setting(asked, key)} here"
+    for key in {**stored.dims, **asked.dims}:
+        if (key in stored.dims) != (key in asked.dims):
+            lines.append(f"{key} is {_setting(stored, key)} there, and {_setting(asked, key)} here")
             if key in stored.dims:
-                line += f" (a list of one, {key}=[{_text(key, asked.fixed.get(key))}], keeps it a dimension)"
-            lines.append(line)
+                lines[-1] += (
+                    f" (a list of one, {key}=[{_text(key, asked.fixed.get(key, '…'))}], keeps it a dimension)"
+                )
+    # A scenario that is new to the store brings its own model, but shares the draws.
+    for scenario in [name for name in stored.scenarios if name in asked.scenarios] or [""]:
+        there, here = stored.fixed_in(scenario), asked.fixed_in(scenario)
+        within = f" in {scenario}" if scenario else ""
+        lines += [
+            f"{key}{within} is {_text(key, there[key])} there, and {_text(key, here[key])} here"
+            for key in there
+            if there[key] != here.get(key, there[key])
+            and (scenario or not stored.scenarios or key not in MODEL)
+        ]
     return lines
 
 
 def _setting(sweep: Sweep, key: str) -> str:
     if key not in sweep.dims:
-        return _text(key, sweep.fixed.get(key))
+        return _text(key, sweep.fixed.get(key, "not a dimension"))
     values = sweep.dims[key]
     return f"a dimension [{', '.join(_text(key, value) for value in values[:6])}{', …' * (len(values) > 6)}]"
 
 
-def _text(key: str, value: Value) -> str:
+def _text(key: str, value: Value | Tie) -> str:
     return spell(value, SETTINGS.get(key))
 
 

@@ -49,10 +49,11 @@ def create(path: Path, sweep: Sweep, study: Study, records: Mapping[str, Any]) -
     """Write an empty store. `records` holds the attributes that change as it fills."""
     import zarr  # here, so that workers never load it
 
+    seed = sweep.fixed.get("seed", 0)
     attributes = {
         "hsr_format": FORMAT_VERSION,
         "study": study.name,
-        "seed": sweep.fixed.get("seed", 0),
+        **({"seed": seed} if "seed" not in sweep.dims and isinstance(seed, int) else {}),
         "config": as_text(sweep_to_json(sweep)),
         "results_version": RESULTS_VERSION,
         "versions": as_text(
@@ -80,10 +81,9 @@ def create(path: Path, sweep: Sweep, study: Study, records: Mapping[str, Any]) -
     for key, values in sweep.dims.items():
         _add_coordinate(group, key, values)
     for variable in study.variables:
-        keys = [key for key in sweep.dims if variable.depends_on(key)]
         add(
             variable.name,
-            keys,
+            sweep.dims_of(variable),
             VALUE_TYPE,
             math.nan,
             _labels(variable.units, variable.long_name, variable.flags),

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pipeline.errors import InputError
 from pipeline.store.boxes import Box, Mask, Point, Region, mask_of, shape_of, single, whole
 from pipeline.store.chunks import ChunkedArray, encoding, replace_file
-from pipeline.store.dataset import recorded_sweep
+from pipeline.store.dataset import recorded_requests, recorded_sweep
 from pipeline.store.folder import read_root
 from pipeline.store.layout import STATUS_TYPE, VALUE_TYPE, Status, as_text
 from pipeline.sweep import dimension_name
@@ -46,7 +46,7 @@ class Records:
     @classmethod
     def from_attributes(cls, attributes: Mapping[str, Any]) -> "Records":
         return cls(
-            [Region(tuple(map(tuple, edges))) for edges in json.loads(attributes["requests"])],
+            recorded_requests(attributes),
             {tuple(point): str(error) for point, error in json.loads(attributes["failures"])},
             attributes["engine"],
         )

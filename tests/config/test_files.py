@@ -4,8 +4,7 @@ import codecs
 
 import pytest
 
-from pipeline.config import limits
-from pipeline.config.layers import sweep_layer
+from pipeline.config import limits, load
 from pipeline.errors import InputError
 
 SAMPLE = """\
@@ -25,7 +24,7 @@ VALUES = {
     "study": "planning",
     "L": (5, 7),
     "R_th": (0.1, 0.4),
-    "tau": 0.8,
+    "tau": (0.8,),
     "radio.carrier_ghz": 3.5,
     "store": "résultats/été.zarr",
     "cluster.kind": "slurm",
@@ -33,8 +32,11 @@ VALUES = {
 }
 
 
-def values_of(path):
-    return {key: setting.value for key, setting in sweep_layer(path).items()}
+def values_of(path, keys=VALUES):
+    request = load(path)
+    found = {"study": request.sweep.study, "store": request.store.as_posix(), **request.sweep.fixed}
+    found |= {f"cluster.{name}": value for name, value in vars(request.cluster).items()} | request.sweep.dims
+    return {key: found[key] for key in keys}
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
@@ -106,9 +108,10 @@ def test_other_spellings_make_no_difference(write, plain, other):
         ('store: "C:\\data\\sweep"', 2, "single quotes"),
         ('store: "C:\\temp"', 2, "single quotes"),
         ("store: !!python/object/apply:os.getcwd []", 2, "tag"),
-        ("tau: ${L}", 2, "must be a number"),
+        ("tau: ${L}", 2, "up to 1, not 4"),
+        ("tau: [${L}, 1]", 2, "in quotes"),
         ("tau: 1\x07", 2, "not plain text"),
-        ("sweep: cell", 2, "cannot include another"),
+        ("sweep: cell", 2, "defaults: [NAME, _self_]"),
         ("tau: " + "[" * 5000, 2, "nesting"),
         ("radio: &loop\n  radio: *loop", 3, "group"),
     ],
@@ -117,7 +120,7 @@ def test_other_spellings_make_no_difference(write, plain, other):
 def test_a_mistake_gets_its_file_line_and_cause(write, text, line, cause):
     path = write(f"L: 4\n{text}\n")
     with pytest.raises(InputError) as refusal:
-        sweep_layer(path)
+        load(path)
     assert str(refusal.value).startswith(f"{path}, line {line}: ")
     assert cause in str(refusal.value)
 
@@ -130,22 +133,23 @@ def test_a_mistake_gets_its_file_line_and_cause(write, text, line, cause):
         ("- L: 4\n", "key: value"),
         (b"L: 4 # \x81\x8d", "Save it as UTF-8"),
         ("#" * (limits.MAX_FILE_BYTES + 1), "limit of 256,000 bytes"),
-        ("d_0: range(1e4)\ntau: range(1e-4, 1, 1e-4)\nR_th: range(1, 1000)\n", "the limit is"),
+        ("d_0: range(1e4)\nradio.efficiency: range(0.1, 1, 1e-4)\nR_th: range(1, 1000)\n", "the limit is"),
     ],
     ids=lambda case: str(case)[:30],
 )
 def test_a_file_that_is_no_sweep_is_refused_by_name(write, content, cause):
     with pytest.raises(InputError, match=f"sweep.yaml.*{cause}"):
-        sweep_layer(write(content))
+        load(write(content))
 
 
 def test_a_missing_file_and_a_folder_are_refused_by_name(tmp_path):
     with pytest.raises(InputError, match=r"Cannot read .*missing\.yaml"):
-        sweep_layer(tmp_path / "missing.yaml")
+        load(tmp_path / "missing.yaml")
     with pytest.raises(InputError, match="It is a folder"):
-        sweep_layer(tmp_path)
+        load(tmp_path)
 
 
 def test_an_anchor_shares_a_value(write):
     path = write("channel.shadowing_db: &sigma 4\naccess.shadowing_db: *sigma\n")
-    assert values_of(path) == {"channel.shadowing_db": 4.0, "access.shadowing_db": 4.0}
+    expected = {"channel.shadowing_db": 4.0, "access.shadowing_db": 4.0}
+    assert values_of(path, expected) == expected

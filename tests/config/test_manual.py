@@ -3,13 +3,17 @@
 from pathlib import Path
 
 from pipeline.config import limits, manual
-from pipeline.config.layers import packaged
+from pipeline.config.tree import GROUPS, Tree, description
 
 PAGE = (Path(__file__).parents[2] / "docs" / "config.md").read_text(encoding="utf-8")
 
 
 def test_the_table_of_keys_is_up_to_date():
     assert manual.key_table() in PAGE, "Run: python -m pipeline.config.manual docs/config.md"
+
+
+def test_the_file_of_defaults_is_up_to_date():
+    assert manual.KEY_DEFAULTS.read_text(encoding="utf-8") == manual.key_defaults()
 
 
 def test_a_stale_table_is_replaced():
@@ -27,7 +31,6 @@ def test_the_page_states_every_limit():
 
 
 def test_every_packaged_file_describes_itself():
-    for path in [*packaged("sweep").values(), *packaged("scenario").values()]:
-        first_line = path.read_text(encoding="utf-8").splitlines()[0]
-        assert first_line.startswith("# "), path
-        assert first_line[2:] in manual.catalogue()
+    for path in (path for group in GROUPS for path in Tree().options(group).values()):
+        assert len(description(path)) > 10, path
+        assert description(path) in manual.catalogue()

@@ -11,10 +11,12 @@ from hydra.core.global_hydra import GlobalHydra
 
 from pipeline.config import ClusterSettings, Request, check_sweep, load, load_cluster
 from pipeline.config.keys import MODEL
-from pipeline.config.layers import packaged
+from pipeline.config.tree import Tree
 from pipeline.errors import InputError
 from pipeline.studies import STUDIES
 from pipeline.sweep import Sweep, block_at
+
+packaged = Tree().options
 
 
 def test_with_no_settings_it_is_the_papers_allocation_study(tmp_path):
@@ -158,12 +160,6 @@ def test_the_default_path_follows_the_settings_and_not_their_spelling(write):
 
 def test_the_default_path_is_the_same_in_every_release():
     assert load(None, ["study=spacing", "L=5,7", "radio.rbs=25"]).store.name == "spacing-a2c887038b.zarr"
-
-
-def test_text_is_never_interpolated(write):
-    path = write("store: ${oc.env:HOME}/${\ncluster: slurm\ncluster.job_extra: ['--comment=${USER}']")
-    request = load(path)
-    assert (request.store, request.cluster.job_extra) == (Path("${oc.env:HOME}/${"), ("--comment=${USER}",))
 
 
 def test_only_the_cluster_can_be_given_to_resume():

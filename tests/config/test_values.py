@@ -7,14 +7,18 @@ from decimal import Decimal
 import pytest
 
 from hsrcore.model import Model
-from pipeline.config.keys import KEYS, MODEL, fold, spell
-from pipeline.config.layers import command_layer
+from pipeline.config import load
+from pipeline.config.keys import KEYS, MODEL, find_key, fold, spell
+from pipeline.config.overrides import read_overrides
+from pipeline.config.values import read_value
 from pipeline.errors import InputError
 
 
 def read(override):
-    ((key, setting),) = command_layer([override]).items()
-    return key, setting.value
+    (entry,) = read_overrides([override])
+    key = find_key(entry.name)
+    value = read_value(key, entry.written)
+    return key.name, tuple(sorted(set(value))) if key.sweepable and isinstance(value, tuple) else value
 
 
 @pytest.mark.parametrize(
@@ -101,7 +105,7 @@ def test_a_setting_gets_its_exact_value_and_type(typed, key, value):
         ("L=4,,5", "extra comma"),
         ("L=", "no value"),
         ("L", "key=value"),
-        ("seed=1,2", "takes one value"),
+        ("runs=1,2", "takes one value"),
         ("line.spacing_m=null,3000", "null cannot be one of several"),
         ("certify=maybe", "true or false"),
         ("store=s3://bucket/a.zarr", "is a URL"),
@@ -120,7 +124,7 @@ def test_a_mistake_gets_its_cause(typed, message):
 
 def test_a_key_given_twice_is_refused():
     with pytest.raises(InputError, match="tau is repeated"):
-        command_layer(["tau=1", "τ=0.8"])
+        load(None, ["tau=1", "τ=0.8"])
 
 
 def test_ranges_hold_the_numbers_that_decimal_arithmetic_gives():

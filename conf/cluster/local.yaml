@@ -1,0 +1,2 @@
+# A worker process for each core of this machine.
+kind: local

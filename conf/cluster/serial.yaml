@@ -1,0 +1,2 @@
+# No workers: this process computes, where a debugger can follow.
+kind: serial

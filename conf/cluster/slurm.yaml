@@ -1,0 +1,2 @@
+# A SLURM job for each worker.
+kind: slurm

@@ -1,0 +1,92 @@
+# Every key at its default. `python -m pipeline.config.manual docs/config.md` writes this file.
+store: null                 # the store's folder; null derives a name under outputs/ from the settings
+zip: []                     # keys whose lists are paired in the order typed, and not crossed
+L: 5                        # number of wagons
+R_th: 0.128                 # rate that each user needs, in Mbit/s
+tau: 1                      # share of the budget that sets the spacing
+d_0: 0                      # position of the train's rear end, in m
+target_outage: 0.001        # outage to stay under
+algorithm: proposed         # allocation algorithm
+runs: 1000                  # Monte Carlo runs; in reliability, null picks enough for the target
+seed: 0                     # seed of every random draw
+shedding: users             # what a relay loses when the budget is short
+rbs_per_relay: all          # RBs for each relay
+link: relays                # how the users are reached
+certify: false              # whether `optimal` also proves a lower bound
+radio:
+  carrier_ghz: 2.6            # carrier frequency, in GHz
+  rbs: 50                     # resource blocks (RBs)
+  rb_khz: 180                 # bandwidth of one RB, in kHz
+  power_dbm: 46               # transmit power budget, in dBm
+  transmit_gain_dbi: 14       # transmit antenna gain, net of losses, in dBi
+  receive_gain_dbi: 0         # receive antenna gain, net of losses, in dBi
+  noise_dbm_per_hz: -174      # thermal noise density, in dBm/Hz
+  noise_figure_db: 0          # receiver noise figure, in dB
+  interference_dbm: -110      # interference on each RB, in dBm
+  efficiency: 1               # share of the Shannon rate that is reached, α
+  max_bits_per_hz: none       # cap on spectral efficiency, in bit/s/Hz
+  downlink_share: 1           # the downlink's share of time, below 1 in TDD
+channel:
+  path_loss: winner_d1        # path-loss model
+  building_height_m: 5        # mean building height, for rma, in m
+  shadowing_db: 8             # standard deviation of the shadowing, in dB
+  shadowing_far_db: null      # the same beyond the break point, if it differs there, in dB
+  decorrelation_m: 20         # distance that halves the shadowing's correlation, in m
+  fading: rayleigh            # small-scale fading
+  ricean_k_db: 7              # K factor, for ricean fading, in dB
+access:
+  carrier_ghz: 2.6            # carrier frequency, in GHz
+  rbs: 25                     # resource blocks (RBs)
+  rb_khz: 180                 # bandwidth of one RB, in kHz
+  power_dbm: 20               # transmit power budget, in dBm
+  transmit_gain_dbi: 0        # transmit antenna gain, net of losses, in dBi
+  receive_gain_dbi: 0         # receive antenna gain, net of losses, in dBi
+  noise_dbm_per_hz: -174      # thermal noise density, in dBm/Hz
+  noise_figure_db: 0          # receiver noise figure, in dB
+  interference_dbm: -110      # interference on each RB, in dBm
+  efficiency: 1               # share of the Shannon rate that is reached, α
+  max_bits_per_hz: none       # cap on spectral efficiency, in bit/s/Hz
+  downlink_share: 1           # the downlink's share of time, below 1 in TDD
+  loss_at_1m_db: 46.4         # path loss at 1 m and 5 GHz, in dB
+  shadowing_db: 8             # standard deviation of the shadowing, in dB
+  fading: rayleigh            # small-scale fading
+  ricean_k_db: 7              # K factor, for ricean fading, in dB
+direct:
+  rbs: 100                    # resource blocks (RBs)
+  wall_loss_db: 18            # loss through the wall, head on, in dB
+  grazing_loss_db: 15         # further loss for a ray along the wall, in dB
+  indoor_loss: printed        # loss behind the wall: a whole indoor path loss, or so much per metre
+  indoor_db_per_m: 0.5        # loss behind the wall, for per_metre, in dB/m
+line:
+  sites: 3                    # number of sites
+  spacing_m: null             # a fixed spacing, in place of the planned one, in m
+  site_height_m: 32           # height of a site's antenna, in m
+  site_offset_m: 100          # distance from a site to the track, in m
+  neighbours: 4               # sites that the train hears ahead of it, and as many behind
+train:
+  users_per_wagon: 25         # users in each wagon
+  wagon_length_m: 10          # length of a wagon, in m
+  wagon_width_m: 5            # width of a wagon, in m
+  height_m: 2.5               # height of the ceiling and the roof antenna, in m
+  user_height_m: 1            # height of a user's device, in m
+  speed_kmh: 350              # speed, in km/h
+handover:
+  hysteresis_db: 4            # margin by which another site must be better, in dB
+  time_to_trigger_s: 0        # time for which it must stay better, in s
+  interruption_s: 0.05        # time for which a relay carries nothing as it changes, in s
+  filter_s: 2                 # time constant of the measurement filter, in s
+  step_s: 0.04                # time between measurements, and between allocations, in s
+cluster:
+  workers: null               # workers to start; null leaves the choice to hsr
+  address: null               # a running Dask scheduler to use, such as tcp://127.0.0.1:8786
+  dashboard: null             # where to serve Dask's dashboard, such as 127.0.0.1:8787
+  host: null                  # address that the scheduler listens on, if not loopback
+  interface: null             # network interface to use in place of loopback, such as ib0
+  tls_ca_file: null           # file of the certificate authority, for TLS
+  tls_cert: null              # certificate file, for TLS
+  tls_key: null               # private key file, for TLS
+  queue: null                 # SLURM partition
+  account: null               # SLURM account
+  walltime: '01:00:00'        # time limit of each SLURM job, as hours:minutes:seconds
+  memory: 2GB                 # memory of each SLURM job
+  job_extra: []               # further sbatch options, such as --qos=long

@@ -1,5 +1,0 @@
-# The paper's Table III: site spacings.
-study: spacing
-L: [5, 7]
-R_th: 0.128
-tau: [0.8, 1]

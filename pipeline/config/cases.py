@@ -1,0 +1,114 @@
+"""Which points of a grid are asked for, when `zip`, scenarios or interpolations pair some values.
+
+A case has a value for every key that the study uses, and a tuple for those that it sweeps. It stands for
+every combination of these.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from pipeline.config.entry import blaming
+from pipeline.config.grid import build_sweep, uses
+from pipeline.config.keys import KEYS, MODEL, SETTINGS, spell
+from pipeline.config.limits import MAX_PAIRS, check_grid
+from pipeline.config.settings import Formula, Settings, evaluate, one_for_all
+from pipeline.config.values import read_value
+from pipeline.errors import InputError
+from pipeline.studies.study import Study
+from pipeline.sweep import Sweep, Tie, points_in
+
+Case = dict[str, Any]
+
+
+def cases_of(settings: Settings) -> list[Case]:
+    whole = {
+        key: value
+        for key, value in settings.values.items()
+        if (key in SETTINGS and uses(settings.study, key)) or (key == "scenario" and isinstance(value, tuple))
+    }
+    with blaming(settings.place("zip")):
+        cases = _zipped(whole, settings.values["zip"])
+    if "scenario" in whole:
+        scenario = settings.scenario
+        cases = [case | {"scenario": (scenario,)} for case in cases if scenario in case["scenario"]]
+    for key, value in whole.items():
+        with blaming(settings.place(key)):
+            if isinstance(value, Formula):
+                found = (part for case in cases for part in _following(case, key))
+                cases = _not_too_many(found)
+            elif isinstance(value, Tie):
+                for led in {led for case in cases for led in case[value.leader]}:
+                    read_value(KEYS[key], spell(led, KEYS[value.leader]))
+    return cases
+
+
+def gather(study: Study, cases: Sequence[Case]) -> tuple[Sweep, tuple[Sweep, ...]]:
+    """The smallest grid that holds the cases and, unless they fill it, the parts that they are."""
+    cases = _not_too_many(iter(cases))
+    given: Case = {}
+    scenarios: dict[str, Case] = {case["scenario"][0]: {} for case in cases if "scenario" in case}
+    for key in cases[0]:
+        values = [case[key] for case in cases]
+        differs = any(value != values[0] for value in values)
+        if any(isinstance(value, tuple) for value in values) or (differs and key not in MODEL):
+            given[key] = _union(key, values)
+        elif scenarios and key in MODEL:
+            for case in cases:
+                scenarios[case["scenario"][0]][key] = case[key]
+        else:
+            given[key] = values[0]
+    given.pop("scenario", None)
+    sweep = build_sweep(study, given, scenarios)
+    check_grid({key: len(values) for key, values in sweep.dims.items()})
+    if len(cases) == 1:
+        return sweep, ()
+    sides = sorted({tuple(_union(key, [case[key]]) for key in sweep.dims if key != "run") for case in cases})
+    parts = tuple(
+        replace(sweep, dims={**sweep.dims, **dict(zip(sweep.dims, one, strict=False))}) for one in sides
+    )
+    return sweep, parts if sum(map(points_in, parts)) < points_in(sweep) else ()
+
+
+def _union(key: str, values: Sequence[Any]) -> tuple[Any, ...]:
+    if key == "runs":
+        raise InputError(one_for_all(key, "scenario"))
+    if odd := [value for value in values if value is None or isinstance(value, Tie)]:
+        raise InputError(
+            f"{key} is a list in one scenario and {spell(odd[0])} in another. Set it for all, in the command."
+        )
+    return tuple(sorted({item for value in values for item in _as_tuple(value)}))
+
+
+def _as_tuple(value: Any) -> tuple[Any, ...]:
+    return value if isinstance(value, tuple) else (value,)
+
+
+def _zipped(case: Case, keys: Sequence[str]) -> list[Case]:
+    if not keys:
+        return [case]
+    for key in keys:
+        if not isinstance(case.get(key), tuple):
+            why = "is not a list" if key in case or key == "scenario" else "has no effect on this study"
+            raise InputError(f"zip pairs lists, and {key} {why}. Change zip, or drop it with ~zip.")
+    if len({len(case[key]) for key in keys}) > 1:
+        counts = ", ".join(f"{key} has {len(case[key]):,}" for key in keys)
+        raise InputError(f"zip needs as many values in each list, and {counts}. A value may be repeated.")
+    rows = dict.fromkeys(zip(*(case[key] for key in keys), strict=True))
+    return _not_too_many(case | {key: (value,) for key, value in zip(keys, row, strict=True)} for row in rows)
+
+
+def _following(case: Case, key: str) -> Iterator[Case]:
+    formula = case[key]
+    for row in itertools.product(*(dict.fromkeys(case[leader]) for leader in formula.leaders)):
+        leading = dict(zip(formula.leaders, row, strict=True))
+        value = _as_tuple(evaluate(KEYS[key], formula, leading))
+        yield case | {leader: (led,) for leader, led in leading.items()} | {key: value}
+
+
+def _not_too_many(cases: Iterator[Case]) -> list[Case]:
+    found = list(itertools.islice(cases, MAX_PAIRS + 1))
+    if len(found) > MAX_PAIRS:
+        raise InputError(f"The paired values pass the limit of {MAX_PAIRS:,} pairs. Split the sweep.")
+    return found

@@ -1,0 +1,138 @@
+"""From an item of a defaults list to the layer that it names. A file is read only when Hydra asks for it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pipeline.config.entry import Written, blaming
+from pipeline.config.interpolation import Interpolator, pointed_at
+from pipeline.config.keys import KEYS, quote
+from pipeline.config.layers import CHOOSING_KEYS, Default, Layer, file_layer
+from pipeline.config.limits import MAX_FILES, MAX_NESTING, MAX_SCENARIOS
+from pipeline.config.tree import GROUPS, PRIMARY, Tree, is_file, is_packaged
+from pipeline.config.values import is_null, split_words, unquote
+from pipeline.errors import InputError
+
+_KEY_OF = {group: KEYS[key] for key, group in CHOOSING_KEYS.items()}
+
+
+@dataclass(eq=False)
+class Link:
+    """An item of a defaults list, with the link to the layer that has the list."""
+
+    default: Default
+    parent: "Link | None"
+    layer: Layer | None = None
+    children: list["Link"] = field(default_factory=list)
+
+    @property
+    def files_above(self) -> list[Path]:
+        """The files that lead here, the nearest last."""
+        parent = self.parent
+        if parent is None or parent.layer is None:
+            return []
+        above, own = parent.files_above, parent.layer.path
+        return above if own is None or own in above[-1:] else [*above, own]
+
+
+class Loader:
+    """Loads the layers of one composition. Of several scenarios, it takes the one at `scenario`."""
+
+    def __init__(self, tree: Tree, scenario: int) -> None:
+        self.names: dict[str, str] = {}
+        self.chosen: set[str] = set()
+        self.scenarios: tuple[str, ...] = ()
+        self._tree, self._scenario, self._files = tree, scenario, 0
+
+    def given(self, layer: Layer) -> Link:
+        return self._holding(Link(Default("", ""), None), layer)
+
+    def layer(self, link: Link) -> Layer:
+        if link.layer is None:
+            with blaming(link.default.place):
+                found = self._choice(link) if link.default.group else self._included(link)
+            self._holding(link, found if isinstance(found, Layer) else file_layer(*found))
+        assert link.layer is not None
+        return link.layer
+
+    def children(self, link: Link) -> list[Link]:
+        self.layer(link)
+        return link.children
+
+    def _holding(self, link: Link, layer: Layer) -> Link:
+        link.layer, link.children = layer, [Link(default, link) for default in layer.defaults]
+        return link
+
+    def _included(self, link: Link) -> Layer | tuple[Path, str]:
+        assert link.parent and link.parent.layer
+        name, group, above = str(link.default.name), link.parent.layer.group, link.files_above
+        head, _, rest = name.lstrip("/").partition("/")
+        beside = above[-1:]
+        if head in GROUPS and rest:
+            if group not in (head, "sweep", PRIMARY):
+                raise InputError(f"A {group} cannot build on a {head}.")
+            name, group, beside = rest, head, []
+        elif name.startswith("/") and not is_file(name):
+            return self._checked(self._tree.named(PRIMARY, name[1:], []), above), group
+        if link.default.optional and not self._tree.first(group, name, beside, bare=True):
+            return Layer(group, None)
+        return self._checked(self._tree.named(group, name, beside), above), group
+
+    def _checked(self, path: Path, above: list[Path]) -> Path:
+        for start, file in enumerate(above):
+            if is_file(path) and file.samefile(path):
+                circle = " → ".join(one.name for one in (*above[start:], path))
+                raise InputError(f"The defaults lists form a cycle: {circle}. Remove one of these steps.")
+        self._files += 1
+        if len(above) > MAX_NESTING or self._files > MAX_FILES:
+            raise InputError(
+                f"The defaults lists pass the limit of {MAX_NESTING} levels or {MAX_FILES} files. Merge some."
+            )
+        return path
+
+    def _choice(self, link: Link) -> Layer | tuple[Path, str]:
+        group, written, above = link.default.group, link.default.name, link.files_above
+        folder = above[-1].parent if above else Path()
+        if isinstance(written, dict):
+            return self._one_scenario(written)
+        written = self._filled(group, written)
+        if written and not (above and is_packaged(above[-1])):
+            self.chosen.add(group)
+        names, is_list = self._names(group, written, folder)
+        if is_list and group != "scenario":
+            raise InputError(
+                f"{group} takes one value, not {quote(written)}. Give each {group} a command of its own."
+            )
+        if not names or (link.default.optional and not self._tree.first(group, names[0], [])):
+            return Layer(group, None)
+        paths = [self._tree.chosen(group, name, folder) for name in names]
+        if not is_list:
+            self.names[group] = paths[0].stem
+            return paths[0], group
+        options: dict[str, Path] = {}
+        for path in paths:
+            if options.setdefault(path.stem, path) != path:
+                raise InputError(f"{options[path.stem]} and {path} would both be {path.stem}. Rename one.")
+        return self._one_scenario({name: (path, group) for name, path in options.items()})
+
+    def _names(self, group: str, written: Written, folder: Path) -> tuple[list[str], bool]:
+        if isinstance(written, str):
+            if not written or is_null(written):
+                return [default] if (default := _KEY_OF[group].default) else [], False
+            if is_file(folder / written):  # its name may have a comma
+                return [written], False
+        return split_words(_KEY_OF[group], written, self._tree.options(group))
+
+    def _filled(self, group: str, written: Written) -> Written:
+        key = _KEY_OF[group]
+        if pointed_at(key, written):
+            raise InputError(f"The {group} is chosen before any key is known, so it cannot point at one.")
+        return Interpolator().fill(key, unquote(written) if isinstance(written, str) else written, {})
+
+    def _one_scenario(
+        self, options: dict[str, Layer] | dict[str, tuple[Path, str]]
+    ) -> Layer | tuple[Path, str]:
+        if not 0 < len(options) <= MAX_SCENARIOS:
+            raise InputError(f"Give from 1 to {MAX_SCENARIOS} scenarios, not {len(options)}.")
+        self.scenarios = tuple(options)
+        self.names["scenario"] = self.scenarios[self._scenario]
+        return options[self.names["scenario"]]

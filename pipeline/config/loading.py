@@ -1,0 +1,157 @@
+"""From what a user typed to a checked request."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pipeline.config.cases import cases_of, gather
+from pipeline.config.cluster import SLURM_ONLY, ClusterSettings, check_cluster
+from pipeline.config.compose import Composed, compose
+from pipeline.config.grid import check_sweep, uses
+from pipeline.config.interpolation import Interpolator
+from pipeline.config.job import job_text
+from pipeline.config.keys import CLUSTER, KEYS, SETTINGS, either
+from pipeline.config.layers import Default, Layer, file_layer, read_layer
+from pipeline.config.numbers import looks_like_one_number
+from pipeline.config.overrides import Overrides, as_text, read_mapping, read_overrides
+from pipeline.config.record import default_store
+from pipeline.config.request import Request
+from pipeline.config.settings import Settings, one_for_all, read_settings
+from pipeline.config.solvers import resolve_solvers
+from pipeline.config.tree import PRIMARY, Tree
+from pipeline.config.values import local_path
+from pipeline.errors import InputError
+from pipeline.studies import STUDIES
+
+Source = str | os.PathLike[str] | Mapping[Any, Any] | None
+
+
+def load(
+    source: Source = None,
+    overrides: Overrides = (),
+    config_dir: Path | None = None,
+    config_name: str | None = None,
+) -> Request:
+    """Read and check a sweep: a file, a packaged sweep's name or a mapping, and its overrides.
+
+    It writes nothing, and raises `InputError` for anything that cannot run.
+    """
+    return _request(_read(source, overrides, Tree(config_dir), config_name))
+
+
+def show_job(source: Source, overrides: Overrides, config_dir: Path | None, config_name: str | None) -> str:
+    """The settings that `load` would compose, as a sweep file."""
+    scenarios = _read(source, overrides, Tree(config_dir), config_name)
+    _request(scenarios)
+    return job_text(scenarios)
+
+
+def load_cluster(overrides: Overrides = (), config_dir: Path | None = None) -> ClusterSettings:
+    """The cluster alone, for commands that take their sweep from elsewhere."""
+    command = read_layer(read_overrides(overrides), PRIMARY)
+    given = [*command.entries, *command.resets, *(default.group for default in command.defaults)]
+    if others := [key for key in given if not key.startswith("cluster")]:
+        raise InputError(
+            f"Only cluster settings can be given here, not {either(others)}. "
+            "To add values or runs to a store, use `hsr run` with its store=."
+        )
+    return _cluster(_read(None, overrides, Tree(config_dir), None)[0])
+
+
+def _read(source: Source, overrides: Overrides, tree: Tree, config_name: str | None) -> list[Settings]:
+    """The settings of each scenario."""
+    command = read_layer(read_overrides(overrides), PRIMARY)
+    if isinstance(source, Mapping):
+        primary = read_layer(read_mapping(source), PRIMARY)
+    else:
+        primary = file_layer(tree.named(PRIMARY, config_name or "config", []), PRIMARY)
+        command = command if source is None else _with_sweep(command, source)
+    interpolator = Interpolator()
+    compositions = [_with_resets(one, command, tree) for one in compose(tree, primary, command)]
+    scenarios = [read_settings(one, interpolator) for one in compositions]
+    for settings in scenarios:  # a whole config holds every key, and means nothing by a default
+        for key, entry in primary.entries.items():
+            if settings.values[key] == KEYS[key].default and key not in command.entries:
+                settings.entries[key] = settings.entries.get(key, entry)._replace(by_user=False)
+    return scenarios
+
+
+def _with_sweep(command: Layer, source: str | os.PathLike[str]) -> Layer:
+    for default in command.defaults:
+        if default.group == "sweep" and default.name not in ("", "null"):
+            raise InputError(f"Give one sweep, not both {source} and sweep={default.name}.")
+    others = [default for default in command.defaults if default.group != "sweep"]
+    return replace(command, defaults=[*others, Default("sweep", as_text(source))])
+
+
+def _with_resets(composed: Composed, command: Layer, tree: Tree) -> Composed:
+    """`~key` gives a key the value that it has with nothing but the study."""
+    if not command.resets:
+        return composed
+    study = Layer(PRIMARY, None, defaults=[Default("study", composed.entries["study"].written)])
+    (bare,) = compose(tree, Layer(PRIMARY, None), study)
+    kept = {key: entry for key, entry in composed.entries.items() if key not in command.resets}
+    return replace(composed, entries=kept | {k: e for k, e in bare.entries.items() if k in command.resets})
+
+
+def _request(scenarios: list[Settings]) -> Request:
+    first, *others = scenarios
+    for key in ("store", *CLUSTER):
+        if any(other.values[key] != first.values[key] for other in others):
+            raise InputError(first.entries[key].about(one_for_all(key, "scenario")))
+    notes = [*_unused_notes(first), *_comma_notes(first), *_masked_notes(scenarios)]
+    sweep, parts = gather(first.study, [case for one in scenarios for case in cases_of(one)])
+    cluster = _cluster(first)
+    if "cluster" not in first.composed.chosen:
+        notes += _slurm_notes(first)
+    resolve_solvers(sweep.dims.get("algorithm", ()))
+    store = local_path(first.values["store"]) if first.values["store"] else default_store(sweep, parts)
+    return Request(sweep, store, cluster, (*notes, *check_sweep(*parts or [sweep])), parts)
+
+
+def _cluster(settings: Settings) -> ClusterSettings:
+    cluster = ClusterSettings(**{key.removeprefix("cluster."): settings.values[key] for key in CLUSTER})
+    check_cluster(cluster)
+    return cluster
+
+
+def _unused_notes(settings: Settings) -> Iterator[str]:
+    study = settings.study
+    unused = [
+        entry
+        for key, entry in settings.entries.items()
+        if key in SETTINGS and entry.by_user and not uses(study, key)
+    ]
+    for entry in unused:
+        if isinstance(value := settings.values[entry.name], tuple) and len(set(value)) > 1:
+            users = either(other.name for other in STUDIES.values() if uses(other, entry.name))
+            message = f"{entry.name} has no effect on the {study.name} study, so it cannot be swept there."
+            raise InputError(entry.about(f"{message} Leave it out, or set study to {users}."))
+    if unused:
+        verb = "has" if len(unused) == 1 else "have"
+        yield f"{', '.join(entry.name for entry in unused)} {verb} no effect on the {study.name} study."
+
+
+def _comma_notes(settings: Settings) -> Iterator[str]:
+    for name, entry in settings.entries.items():
+        if name in SETTINGS and looks_like_one_number(SETTINGS[name], str(entry.written)):
+            yield f"{name}={entry.written} is read as two values. For one, write it without a comma."
+
+
+def _masked_notes(scenarios: list[Settings]) -> Iterator[str]:
+    """A file saved from `--cfg job` sets every key, and would leave a scenario nothing but its name."""
+    for settings in scenarios:
+        masked = [
+            is_masked for key, is_masked in settings.composed.masked.items() if uses(settings.study, key)
+        ]
+        if masked and all(masked):
+            yield f"scenario={settings.scenario} has no effect: your file replaces every key that it sets."
+
+
+def _slurm_notes(settings: Settings) -> Iterator[str]:
+    keys = (f"cluster.{name}" for name in SLURM_ONLY)
+    given = [key for key in keys if key in settings.entries and settings.entries[key].by_user]
+    if given and settings.values["cluster.kind"] != "slurm":
+        yield f"{', '.join(given)} will have no effect without cluster=slurm."

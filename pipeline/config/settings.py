@@ -1,0 +1,139 @@
+"""From composed entries to typed values, with interpolations filled in."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from pipeline.config.compose import Composed
+from pipeline.config.entry import Entry, Written, blaming
+from pipeline.config.grid import uses
+from pipeline.config.interpolation import POINTER, Interpolator, pointed_at, protected
+from pipeline.config.keys import KEYS, SETTINGS, Key, choose, spell
+from pipeline.config.limits import check_grid
+from pipeline.config.values import read_value, unquote
+from pipeline.errors import InputError
+from pipeline.studies import STUDIES
+from pipeline.studies.study import Study
+from pipeline.sweep import Tie
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A value that is worked out anew for each value of the swept keys that it points at."""
+
+    written: Written
+    leaders: tuple[str, ...]
+    interpolator: Interpolator
+
+
+@dataclass(frozen=True)
+class Settings:
+    """One scenario's settings, each after those that it points at. A list is a tuple, in the order typed."""
+
+    composed: Composed
+    study: Study
+    values: dict[str, Any]
+    entries: dict[str, Entry]  # where each value came from, unless it is the key's default
+
+    @property
+    def scenario(self) -> str:
+        return self.composed.names["scenario"]
+
+    def place(self, key: str) -> str:
+        return self.entries[key].place if key in self.entries else ""
+
+
+def read_settings(composed: Composed, interpolator: Interpolator) -> Settings:
+    entries = {name: _as_meant(entry) for name, entry in composed.entries.items()}
+    settings = Settings(composed, _study(composed), {}, entries)
+    values, sizes = settings.values, {}
+    chosen = {
+        "study": settings.study.name,
+        "scenario": composed.scenarios or composed.names["scenario"],
+        "sweep": composed.names.get("sweep"),
+    }
+    for name in _in_order(entries):
+        key = KEYS[name]
+        if name in chosen:
+            values[name] = chosen[name]
+        elif name not in entries:
+            values[name] = key.default
+        else:
+            with blaming(entries[name].place):
+                values[name] = _value(key, settings, interpolator)
+                if _is_swept(settings, name) and isinstance(values[name], tuple):
+                    sizes[name] = len(set(values[name]))
+                    check_grid(sizes)
+    return settings
+
+
+def evaluate(key: Key, formula: Formula, values: Mapping[str, Any]) -> Any:
+    spelled = {leader: spell(values[leader], KEYS[leader]) for leader in formula.leaders}
+    return read_value(key, formula.interpolator.fill(key, formula.written, spelled))
+
+
+def _study(composed: Composed) -> Study:
+    if (entry := composed.entries.get("study")) is None:
+        raise InputError(
+            f"The study {composed.names.get('study')} must build on one of {', '.join(STUDIES)}. "
+            "Add a line such as `defaults: [planning, _self_]` to its file."
+        )
+    with blaming(entry.place):
+        return STUDIES[choose("study", str(entry.written), STUDIES)]
+
+
+def _as_meant(entry: Entry) -> Entry:
+    """A store that exists under a name with `${…}` in it is the one that is meant."""
+    text = unquote(entry.written) if entry.name == "store" and isinstance(entry.written, str) else ""
+    if "${" in text and os.path.exists(os.path.expanduser(text)):  # noqa: PTH110, PTH111 (pathlib's raise)
+        return entry._replace(written=protected(KEYS["store"], text))
+    return entry
+
+
+def _in_order(entries: Mapping[str, Entry]) -> list[str]:
+    graph: dict[str, list[str]] = {name: [] for name in (*entries, *KEYS)}
+    for name, entry in entries.items():
+        with blaming(entry.place):
+            graph[name] = pointed_at(KEYS[name], entry.written)
+    try:
+        return list(TopologicalSorter(graph).static_order())
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        message = f"The interpolations form a cycle: {' → '.join(circle)}. Give one of these keys a value."
+        raise InputError(entries[circle[0]].about(message)) from None
+
+
+def _is_swept(settings: Settings, name: str) -> bool:
+    in_use = name == "scenario" or (name in SETTINGS and uses(settings.study, name))
+    return in_use and isinstance(settings.values[name], tuple | Formula)
+
+
+def _value(key: Key, settings: Settings, interpolator: Interpolator) -> Any:
+    entry = settings.entries[key.name]
+    spelled, leaders = {}, []
+    for name in pointed_at(key, entry.written):
+        leader = value.leader if isinstance(value := settings.values[name], Tie) else name
+        value = settings.values[leader]
+        if not _is_swept(settings, leader):
+            spelled[name] = spell(value, KEYS[name])
+        elif key.sweepable and leader != "scenario":
+            spelled[name] = f"${{{leader}}}"
+            leaders.append(leader)
+        elif isinstance(value, tuple) and len(set(value)) == 1:
+            spelled[name] = spell(value[0], KEYS[leader])
+        else:
+            raise InputError(one_for_all(key.name, name))
+    written = interpolator.fill(key, entry.written, spelled)
+    if not leaders:
+        settings.entries[key.name] = entry._replace(written=written)
+        return read_value(key, written, in_file=bool(entry.place))
+    is_pointer = isinstance(written, str) and POINTER.fullmatch(unquote(written))
+    if is_pointer and key.can_be_tied:
+        return Tie(leaders[0], key.kind)
+    return Formula(written, tuple(dict.fromkeys(leaders)), interpolator)
+
+
+def one_for_all(key: str, leader: str) -> str:
+    return f"{key} has one value for the whole sweep, so it cannot move with {leader}, which is swept."

@@ -1,0 +1,77 @@
+"""Finds a config file: by name in the user's tree and then in the packaged one, or by its path."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from pipeline.config.files import read_text
+from pipeline.config.keys import choose
+from pipeline.config.values import local_path
+from pipeline.errors import InputError
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel has the tree inside the package, and a clone beside it.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf" / "config.yaml").is_file() else _PACKAGE.parent / "conf"
+
+GROUPS = ("study", "scenario", "cluster", "sweep")  # in the order of conf/config.yaml
+PRIMARY = "config"  # stands for the group of the files at the top of a tree
+_SUFFIXES = (".yaml", ".yml")
+
+
+@dataclass(frozen=True)
+class Tree:
+    config_dir: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.config_dir and not is_folder(self.config_dir):
+            raise InputError(f"--config-dir needs a folder, and {self.config_dir} is none.")
+
+    def options(self, group: str) -> dict[str, Path]:
+        """The files of a group, by name."""
+        found: dict[str, Path] = {}
+        for folder in reversed(self._folders(group)):
+            for suffix in reversed(_SUFFIXES):
+                found |= {path.stem: path for path in folder.glob(f"[!.]*{suffix}")}
+        return dict(sorted(found.items()))
+
+    def chosen(self, group: str, name: str, folder: Path) -> Path:
+        """The file that `group=name` stands for. A path starts from `folder`."""
+        path, given = folder / local_path(name, group), Path(name)
+        if not (given.suffix or given.name != name):
+            return self.named(group, name, [], otherwise=path)
+        # A suffix may also be the end of a name, such as lte_2.6.
+        return path if is_file(path) else self.first(group, name, []) or path
+
+    def named(self, group: str, name: str, beside: list[Path], otherwise: Path | None = None) -> Path:
+        if path := self.first(group, name, beside, bare=True):
+            return path
+        if otherwise and is_file(otherwise):
+            return otherwise
+        options = self.options(group)
+        other = "one in your --config-dir" if group == PRIMARY else "the path of a YAML file"
+        return options[choose(group, name, options, other)]
+
+    def first(self, group: str, name: str, beside: list[Path], bare: bool = False) -> Path | None:
+        """`beside` has the file that asks, if any. Its folder is tried first, and it is never the answer."""
+        suffixes = [*_SUFFIXES, *[""] * (bare and name.endswith(_SUFFIXES))]
+        folders = [*(file.parent for file in beside), *self._folders(group)]
+        found = [path for folder in folders for end in suffixes if is_file(path := folder / f"{name}{end}")]
+        others = [path for path in found if not any(map(path.samefile, beside))]
+        return next(iter(others or found), None)
+
+    def _folders(self, group: str) -> list[Path]:
+        return [root if group == PRIMARY else root / group for root in (self.config_dir, CONF) if root]
+
+
+def is_packaged(path: Path) -> bool:
+    return path.is_relative_to(CONF)
+
+
+def description(path: Path) -> str:
+    """The comment that a file starts with."""
+    first = next((line for line in read_text(path).splitlines() if "@package" not in line), "")
+    return first.removeprefix("#").strip() if first.startswith("#") else ""
+
+
+# Those of pathlib raise on a name that is too long.
+is_file, is_folder = os.path.isfile, os.path.isdir
