@@ -101,6 +101,9 @@ def _request(scenarios: list[Settings]) -> Request:
     for key in ("store", *CLUSTER):
         if any(other.values[key] != first.values[key] for other in others):
             raise InputError(first.entries[key].about(one_for_all(key, "scenario")))
+    if first.values["runs"] is None and "run" in first.study.axes:
+        message = f"The {first.study.name} study cannot choose its own runs. Give runs a number."
+        raise InputError(first.entries["runs"].about(message))
     notes = [*_unused_notes(first), *_comma_notes(first), *_masked_notes(scenarios)]
     sweep, parts = gather(first.study, [case for one in scenarios for case in cases_of(one)])
     cluster = _cluster(first)
