@@ -53,6 +53,7 @@ access:
   ricean_k_db: 7              # K factor, for ricean fading, in dB
 direct:
   rbs: 100                    # resource blocks (RBs)
+  receive_gain_dbi: null      # a handset's antenna gain; null takes the roof's, in dBi
   wall_loss_db: 18            # loss through the wall, head on, in dB
   grazing_loss_db: 15         # further loss for a ray along the wall, in dB
   indoor_loss: printed        # loss behind the wall: a whole indoor path loss, or so much per metre

@@ -1,57 +1,48 @@
-"""How the engine is compiled, and where the machine code is kept."""
+"""How the engine is compiled."""
 
-import os
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
 from numba.extending import intrinsic, register_jitable
-from platformdirs import user_cache_path
 
-from hsrcore.linking import InnerCompiler, KernelCompiler
-from hsrcore.version import source_digest
+from hsrcore.cache import enable_caching
+from hsrcore.version import CompilerError
+
+if numba.config.DISABLE_JIT:
+    raise CompilerError(
+        "NUMBA_DISABLE_JIT is set, and the engine runs only when compiled. Unset it. "
+        "To follow your own algorithm in a debugger, use cluster=serial."
+    )
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate: their callers hand them scratch space. That lets us turn off Numba's reference
 # counting, which otherwise costs more than the arithmetic in short functions. There is no fastmath, so a
 # vector lane and a scalar give the same bits, and a result does not depend on its place in a batch.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_KERNEL_OPTIONS, _STEP_OPTIONS = dict(_OPTIONS), dict(_OPTIONS)
+
+# On any other Numba, the first compilation takes minutes instead of half of one.
+LINKING_TESTED_ON = ((0, 61), (0, 68))
+if numba.version_info.short in LINKING_TESTED_ON:
+    from hsrcore.linking import InnerCompiler, KernelCompiler
+
+    _KERNEL_OPTIONS["pipeline_class"], _STEP_OPTIONS["pipeline_class"] = KernelCompiler, InnerCompiler
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It compiles on first use, and is cached on disk."""
-    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
-    if folder := _cache_folder():
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-        try:
-            compiled.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = users_folder
+    compiled = numba.njit(nogil=True, **_KERNEL_OPTIONS)(function)
+    enable_caching(compiled)
     return compiled
 
 
 def step(function: Function) -> Function:
     """Let kernels call a function. Called from Python, it runs uncompiled."""
-    return register_jitable(pipeline_class=InnerCompiler, **_OPTIONS)(function)
-
-
-@cache
-def _cache_folder() -> str | None:
-    """Numba misses changes to a callee in another file, so each version of the source has its own folder."""
-    homes = [os.environ.get("NUMBA_CACHE_DIR"), user_cache_path("hsr"), Path(__file__).parent / "__pycache__"]
-    for home in filter(None, homes):
-        folder = Path(str(home), f"engine-{source_digest()}")
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return str(folder)
-    return None
+    return register_jitable(**_STEP_OPTIONS)(function)
 
 
 @contextmanager

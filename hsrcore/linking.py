@@ -2,15 +2,14 @@
 
 Numba copies each function's callees into it, and optimises and assembles the lot. For a deep call graph that
 takes minutes. Here an inner function is left as it is until a kernel links it. This changes the time to
-compile and not the results, so on a Numba that lacks these hooks the plain compiler is used.
+compile and not the results. It rests on Numba's private names, so `jit.py` imports it only for the versions
+on which it has been tested.
 """
 
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-
-_HOOKS = ("_optimize_final_module", "_verify_declare_only_symbols", "_get_module_for_linking")
 
 
 class _InnerLibrary(JITCodeLibrary):
@@ -51,7 +50,7 @@ def _compiler(library: type) -> type:
             self.state.library.enable_object_caching()
             return super().compile_extra(function)
 
-    return WithLibrary if all(hasattr(JITCodeLibrary, hook) for hook in _HOOKS) else Compiler
+    return WithLibrary
 
 
 InnerCompiler, KernelCompiler = _compiler(_InnerLibrary), _compiler(_KernelLibrary)

@@ -22,10 +22,11 @@ class Spec:
     low: float = -math.inf
     high: float = math.inf
     unlimited: str = ""  # the word for infinity, where infinity is allowed
+    only_with: tuple[str, str] | None = None  # a key and its value, without which this one is not read
 
 
-def parameter(default: Any, *spec: Any, unlimited: str = "") -> Any:
-    return field(default=default, metadata={"spec": Spec(*spec, unlimited=unlimited)})  # type: ignore[misc]
+def parameter(default: Any, *spec: Any, **more: Any) -> Any:
+    return field(default=default, metadata={"spec": Spec(*spec, **more)})
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,9 @@ class Direct:
     """What differs when the site serves the users through the wagon's wall."""
 
     rbs: int = _like(Radio, "rbs", 100)
+    receive_gain_dbi: float | None = parameter(
+        None, "a handset's antenna gain; null takes the roof's", "dBi", -50, 50, only_with=("link", "direct")
+    )
     wall_loss_db: float = parameter(18.0, "loss through the wall, head on", "dB", 0, 100)
     grazing_loss_db: float = parameter(15.0, "further loss for a ray along the wall", "dB", 0, 100)
     indoor_loss: Literal["printed", "per_metre"] = parameter(

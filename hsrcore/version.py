@@ -4,8 +4,9 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-# Raise this whenever the same settings give other numbers, so that old and new never share a store.
-RESULTS_VERSION = 1
+
+class CompilerError(ValueError):
+    """The engine cannot be compiled here. The message names the cause and the fix."""
 
 
 @cache

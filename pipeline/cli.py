@@ -29,7 +29,7 @@ examples:
   hsr run --help                        more on settings
 
 exit status: 0 done, 1 some points failed or the run could not go on,
-2 bad input or a refused store, 130 or 143 after a signal"""
+2 bad input or a refused store, 129, 130 or 143 after a signal"""
 
 SETTINGS = """\
 examples:
@@ -74,7 +74,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         status = arguments.command(arguments) or 0
         sys.stdout.flush()
         return status
-    except InputError as error:
+    except ValueError as error:
+        from hsrcore.version import CompilerError
+
+        if not isinstance(error, InputError | CompilerError):
+            raise
         return _stop(f"error: {error}", 2)
     except KeyboardInterrupt as interruption:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # a second Ctrl-C would break into Python's shutdown
@@ -90,7 +94,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _stop(message: str, status: int) -> int:
-    print(f"hsr: {message}", file=sys.stderr)
+    try:
+        print(f"hsr: {message}", file=sys.stderr, flush=True)
+    except OSError:  # the terminal has closed, and Python would fail again when it flushes at exit
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     return status
 
 
@@ -145,9 +153,9 @@ def _resume(arguments: argparse.Namespace) -> int:
 
 def _close(outcome: Outcome, shown: Sequence[str] = ()) -> int:
     from pipeline.analysis import summary_table
-    from pipeline.store import open_store
+    from pipeline.store import open_results
 
-    print(summary_table(open_store(outcome.store)), end="\n\n")
+    print(summary_table(open_results(outcome.store)), end="\n\n")
     for note in outcome.notes:
         if note not in shown:
             print(_note(note), end="\n\n")
@@ -177,7 +185,7 @@ def _note(note: str) -> str:
 
 
 def _store(arguments: argparse.Namespace) -> Path:
-    from pipeline.config.values import local_path
+    from pipeline.files import local_path
 
     return local_path(arguments.store.removeprefix("store="))
 

@@ -14,8 +14,12 @@ class RunError(RuntimeError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C or SIGTERM stopped a run. The message says how to resume it."""
+    """Ctrl-C, SIGTERM or a closed terminal stopped a run. The message says how to resume it."""
 
     def __init__(self, message: str, exit_status: int) -> None:
         super().__init__(message)
         self.exit_status = exit_status
+
+
+def damage(what: str) -> InputError:
+    return InputError(f"{what} is damaged or missing. `hsr resume` on the store computes it again.")

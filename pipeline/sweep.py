@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hsrcore.model import Model
-from pipeline.studies.study import Block, Variable
+from pipeline.studies import STUDIES
+from pipeline.studies.study import Block, Coordinate, Variable
 
 Value = bool | int | float | str | None
 
@@ -37,7 +38,7 @@ class Sweep:
     `dims` holds the values of each dimension by config key, ascending and without repeats. Their order is
     `scenario`, the swept model parameters by key, `seed`, and the study's axes. `run` is `range(runs)`.
     `scenarios` holds, for each value of `scenario`, the model parameters that differ between them.
-    `fixed` holds each other key that the study uses.
+    `fixed` holds each other key that the study uses, and in an old store any axis that is newer than it.
     """
 
     study: str
@@ -83,7 +84,7 @@ def block_at(
     `index` must select one value of each dimension that `splits`.
     """
     single: dict[str, Any] = {}
-    axes = {}
+    given = {}
     for key, values in sweep.dims.items():
         where = index.get(key, slice(None))
         chosen = values[where] if isinstance(where, slice) else [values[where]]
@@ -91,14 +92,31 @@ def block_at(
             if len(chosen) != 1:
                 raise ValueError(f"A block takes one value of {key}, not {len(chosen)}.")
             single[key] = chosen[0]
-        if not (is_model_parameter(key) or key in ("scenario", "seed")):
-            axes[key] = as_array(chosen)
+        given[key] = chosen
     settings: dict[str, Any] = single | {
         key: value.kind(single[value.leader]) if isinstance(value, Tie) else value
         for key, value in sweep.fixed_in(single.get("scenario")).items()
     }
     model = Model().with_values({key: value for key, value in settings.items() if is_model_parameter(key)})
+    axes = {
+        axis: as_array(given[axis] if axis in given else [settings[axis]])
+        for axis in STUDIES[sweep.study].axes
+    }
     return Block(model, axes, settings.get("seed", 0), settings.get("runs"), solvers or {})
+
+
+def own_coordinates(sweep: Sweep) -> list[Coordinate]:
+    """Those of the dimensions that the study's variables have beyond the grid's."""
+    dims = STUDIES[sweep.study].own_dims
+    return [one for dim in dims for one in dim.coordinates(block_at(sweep, dict.fromkeys(sweep.dims, 0)))]
+
+
+def own_shapes(sweep: Sweep) -> dict[str, tuple[int, ...]]:
+    """The shape of each variable at one point."""
+    lengths = {one.dim: len(one.values) for one in own_coordinates(sweep)}
+    return {
+        one.name: tuple(lengths[dim.name] for dim in one.own_dims) for one in STUDIES[sweep.study].variables
+    }
 
 
 def as_array(values: Sequence[Value]) -> NDArray[Any]:

@@ -16,7 +16,7 @@ import xarray as xr
 from pipeline.config import load
 from pipeline.errors import Interrupted
 from pipeline.run import run
-from pipeline.store.layout import FORMAT_VERSION
+from pipeline.store.root import FORMAT_VERSION
 from pipeline.store.store import Result, Store
 
 FIXTURES = Path(__file__).parents[1] / "tests" / "fixtures"

@@ -11,7 +11,6 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
 import psutil
 import xarray as xr
 
@@ -99,14 +98,15 @@ def check_done_points(store: Path, fresh: xr.Dataset) -> None:
     """Whatever claims to be done is right, even before the store is resumed."""
     if done_points(store):
         ds = open_store(store)
-        expected, done = fresh.sel(ds.coords), ds.status.values == 1
+        expected, done = fresh.sel(ds.coords), ds.status == 1
         for name in ds.data_vars:
-            if not np.array_equal(ds[name].values[done], expected[name].values[done], equal_nan=True):
+            if not ds[name].where(done).equals(expected[name].where(done)):
                 sys.exit(f"{name} is wrong in {store}.")
 
 
-def files(folder: Path) -> dict[Path, bytes]:
-    return {file.relative_to(folder): file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+def bits(store: Path) -> dict[object, object]:
+    ds = xr.open_zarr(store)
+    return ds.attrs | {name: variable.values.tobytes() for name, variable in ds.variables.items()}
 
 
 def soak(folder: Path, kills: int, rng: random.Random) -> None:
@@ -122,11 +122,11 @@ def soak(folder: Path, kills: int, rng: random.Random) -> None:
                 moments[moment] += 1
             check_done_points(store, fresh)
         finish(EXTENDED, store)
-        if files(store) != files(folder / "fresh.zarr"):
+        if bits(store) != bits(folder / "fresh.zarr"):
             sys.exit(f"{store} differs from a fresh run.")
         shutil.rmtree(store)
         print(f"{moments.total()} kills, {stores} stores identical", flush=True)
-    print(f"All {stores} stores equal a fresh run, file for file, after {moments.total()} kills:")
+    print(f"All {stores} stores equal a fresh run, bit for bit, after {moments.total()} kills:")
     print(", ".join(f"{count} while {moment}" for moment, count in moments.most_common()))
 
 

@@ -13,6 +13,7 @@ radio:
   receive_gain_dbi: -3     # assumed: a 0 dBi roof antenna, less its cable
 direct:
   rbs: 25                  # the same band, for link=direct
+  receive_gain_dbi: 0      # assumed: a handset, which has no cable
 channel:                   # 3GPP TR 38.901 RMa, line of sight
   path_loss: rma
   shadowing_db: 4

@@ -10,6 +10,7 @@ radio:
   receive_gain_dbi: -3     # assumed: a 0 dBi roof antenna, less its cable
 direct:
   rbs: 50                  # the same band, for link=direct
+  receive_gain_dbi: 0      # assumed: a handset, which has no cable
 channel:                   # WINNER II D1 and D2a, line of sight
   shadowing_db: 4
   shadowing_far_db: 6

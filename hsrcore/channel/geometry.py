@@ -1,7 +1,7 @@
 """Where the sites and the receivers stand, and the mean level between them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -95,7 +95,10 @@ def sight_from(
     along_m = place_mm[..., None] / 1000 - layout.site_positions_m(first, layout.heard)
     ground_m = np.sqrt(along_m * along_m + lateral_m**2)
     loss = path_loss_of(model)
-    level_db = lossless_gain_db(model.radio) - losses_db(loss, ground_m)
+    radio = model.radio
+    if seats is not None and model.direct.receive_gain_dbi is not None:
+        radio = replace(radio, receive_gain_dbi=model.direct.receive_gain_dbi)
+    level_db = lossless_gain_db(radio) - losses_db(loss, ground_m)
     if seats is not None:
         level_db -= wall_loss_db(model, lateral_m / ground_m, seats[..., 1].reshape(-1, 1))
     far_db = channel.shadowing_db if channel.shadowing_far_db is None else channel.shadowing_far_db

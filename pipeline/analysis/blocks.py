@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from pipeline.config.keys import MODEL
 from pipeline.errors import InputError
+from pipeline.store.layout import Status
 from pipeline.sweep import dimension_name
 
-DONE = 1  # the `status` of a finished point
+DONE = Status.DONE.value
 POINTS_AT_ONCE = 2**18
 
 Box = Mapping[Hashable, slice]
@@ -23,6 +24,11 @@ def grid(ds: xr.Dataset) -> dict[Hashable, int]:
     """The length of each dimension, in the order of the variables that have them all."""
     widest = max(ds.data_vars.values(), key=lambda variable: variable.ndim)
     return {**widest.sizes, **ds.sizes}
+
+
+def on_the_grid(ds: xr.Dataset) -> xr.Dataset:
+    """Without the variables that have dimensions of their own."""
+    return ds.drop_dims([dim for dim in ds.dims if dim not in ds["status"].dims])
 
 
 def storage_order(ds: xr.Dataset) -> dict[Hashable, int]:

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from pipeline.analysis import blocks, labels
-from pipeline.analysis.files import replacing
 from pipeline.analysis.summary import summary_blocks
 from pipeline.errors import InputError
-from pipeline.store import open_store
+from pipeline.files import writing
+from pipeline.store import open_results
 
 ROWS_AT_ONCE = 2**16
 # A spreadsheet runs a cell that starts with one of these as a formula.
@@ -21,11 +21,11 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 def export_csv(store: str | os.PathLike[str], file: str | os.PathLike[str], every_run: bool = False) -> Path:
     """Write one row for each point: its mean and interval over the runs, or with `every_run` each run."""
-    ds, file = open_store(store), Path(file)
+    ds, file = blocks.on_the_grid(open_results(store, whole=True)), Path(file)
     if file.suffix.lower() != ".csv":
         raise InputError(f"The export is a CSV table, so its name must end in .csv: {file}")
     with (
-        replacing(file, outside=Path(store)) as draft,
+        writing(file, outside=Path(store)) as draft,
         draft.open("w", encoding="utf-8", newline="") as stream,
     ):
         for index, part in enumerate(_parts(ds, every_run)):

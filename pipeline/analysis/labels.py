@@ -44,6 +44,24 @@ def setting(ds: xr.Dataset, key: str) -> Any:
     return result
 
 
+def is_from_one_store(ds: xr.Dataset) -> bool:
+    """Whether a dataset can be a selection from the store that its attributes describe."""
+    try:
+        sweep = sweep_of(ds)
+    except InputError:
+        return True  # there is nothing to contradict
+    dims = {dimension_name(key): values for key, values in sweep.dims.items()}
+    for name in {*ds.variables.get("status", ds).dims, *(name for name in ds.coords if not ds[name].dims)}:
+        if name in STUDIES[sweep.study].array_names:
+            continue
+        values = np.atleast_1d(ds[name].values).tolist()
+        stored = dims.get(str(name), ())
+        known = stored if isinstance(stored, range) else set(stored)
+        if len(set(values)) < len(values) or not all(value in known for value in values):
+            return False
+    return True
+
+
 def in_reading_order(ds: xr.Dataset) -> list[str]:
     """The variables in the order that their study declares them, each with its limits and its dBm."""
     study = STUDIES.get(ds.attrs.get("study", ""))

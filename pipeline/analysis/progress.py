@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pipeline.analysis import blocks, labels
+from pipeline.store.layout import Status
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,11 @@ class Progress:
 
 def progress(ds: xr.Dataset) -> Progress:
     sizes = blocks.storage_order(ds)
-    counts = np.zeros(4, int)
+    counts = np.zeros(len(Status), int)
     done_along = {dim: np.zeros(size, np.int64) for dim, size in blocks.without(sizes, "run").items()}
     for box in blocks.boxes(sizes, 8 * blocks.POINTS_AT_ONCE):
         status = blocks.read(ds[["status"]], box).variables["status"]
-        counts += [np.count_nonzero(status.values == code) for code in range(4)]
+        counts += [np.count_nonzero(status.values == state.value) for state in Status]
         done = status == blocks.DONE
         for dim, tally in done_along.items():
             tally[box[dim]] += done.sum([other for other in sizes if other != dim]).values

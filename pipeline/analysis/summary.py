@@ -1,7 +1,8 @@
 """Means over runs, with 95% intervals."""
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,12 @@ from scipy.special import stdtrit
 
 from hsrcore.intervals import fraction_interval
 from pipeline.analysis import blocks
-from pipeline.analysis.labels import setting
+from pipeline.analysis.labels import is_from_one_store, setting
+from pipeline.errors import damage
+from pipeline.store.chunks import is_blank
+from pipeline.store.dataset import with_plain_text
+from pipeline.store.root import OUR_ATTRIBUTES
+from pipeline.studies import STUDIES
 
 _STEADY_RUNS = 10
 _STEADY_SHARE = 0.8  # mean² over mean square: a standard deviation of half the mean
@@ -25,15 +31,37 @@ def summarize(ds: xr.Dataset | xr.DataArray) -> xr.Dataset:
     """
     if isinstance(ds, xr.DataArray):
         ds = ds.to_dataset()
+    ds = with_plain_text(ds)
+    if not is_from_one_store(ds):  # xarray has kept the attributes of just one
+        ds = ds.drop_attrs(deep=False).assign_attrs(_agreed(ds.attrs))
     whole: dict[Hashable, xr.Variable] = {}
-    for box, part in summary_blocks(ds, blocks.POINTS_AT_ONCE):
-        for name, variable in part.data_vars.items():
-            if name not in whole:
-                values = np.empty([ds.sizes[dim] for dim in variable.dims], variable.dtype)
-                whole[name] = xr.Variable(variable.dims, values, variable.attrs)
-            whole[name].values[tuple(box[dim] for dim in variable.dims)] = variable.values
+    for group in _by_own_dims(ds):
+        earlier = set(whole)
+        for box, part in summary_blocks(group, blocks.POINTS_AT_ONCE):
+            for name in (name for name in part.data_vars if name not in earlier):
+                variable = part.variables[name]
+                if name not in whole:
+                    values = np.empty([ds.sizes[dim] for dim in variable.dims], variable.dtype)
+                    whole[name] = xr.Variable(variable.dims, values, variable.attrs)
+                whole[name].values[tuple(box[dim] for dim in variable.dims)] = variable.values
     coords = {name: coord for name, coord in ds.coords.items() if "run" not in coord.dims}
     return xr.Dataset(whole, coords, ds.attrs)
+
+
+def _agreed(attributes: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+    return {
+        name: value for name, value in attributes.items() if name == "study" or name not in OUR_ATTRIBUTES
+    }
+
+
+def _by_own_dims(ds: xr.Dataset) -> list[xr.Dataset]:
+    """The variables in groups that share the dimensions which `status` lacks. Those with none come first."""
+    if "status" not in ds.data_vars:
+        return [ds]
+    groups: dict[frozenset[Hashable], list[Hashable]] = {frozenset(): []}
+    for name, variable in ds.data_vars.items():
+        groups.setdefault(frozenset(variable.dims) - set(ds["status"].dims), []).append(name)
+    return [ds[[*names, "status"] if own else names] for own, names in groups.items()]
 
 
 def summary_blocks(ds: xr.Dataset, points: int) -> Iterator[tuple[blocks.Box, xr.Dataset]]:
@@ -41,7 +69,19 @@ def summary_blocks(ds: xr.Dataset, points: int) -> Iterator[tuple[blocks.Box, xr
     if "run" in ds.dims:
         points = min(points, blocks.POINTS_AT_ONCE // blocks.runs_in_a_chunk(ds))
     for box in blocks.boxes(blocks.without(blocks.grid(ds), "run"), points):
-        yield box, _with_dbm(_means(ds.isel(box)) if "run" in ds.dims else blocks.read(ds, box))
+        part = _means(ds.isel(box)) if "run" in ds.dims else blocks.read(ds, box)
+        if "status" in ds.variables:
+            _refuse_lost(part, part.variables["runs"] > 0 if "run" in ds.dims else blocks.finished(part))
+        yield box, _with_dbm(part)
+
+
+def _refuse_lost(part: xr.Dataset, done: xr.Variable) -> None:
+    """Plain xarray reads a missing or outdated chunk without a word."""
+    study = STUDIES.get(part.attrs.get("study", ""))
+    for name in part.data_vars.keys() & (study.array_names if study else ()):
+        variable = part.variables[name]
+        if (blank := is_blank(variable.values)).any() and (done & xr.Variable(variable.dims, blank)).any():
+            raise damage(f"Part of {name}")
 
 
 def dbm(watts: ArrayLike) -> NDArray[np.float64]:
@@ -62,10 +102,13 @@ def _means(ds: xr.Dataset) -> xr.Dataset:
     cells = blocks.without(blocks.grid(ds), "run")
     runs = xr.Variable(tuple(cells), np.zeros(tuple(cells.values()), int))
     sums = {name: np.zeros((3, *blocks.without(ds[name].sizes, "run").values())) for name in results}
+    counts, highest = [name for name in results if name in ("served", "served_access")], 0.0
     for some_runs in blocks.run_slices(ds, blocks.count(cells)):
         part = blocks.read(ds[drawn], some_runs)
         done = blocks.finished(part)
+        _refuse_lost(part, done & ("status" in part.variables))
         runs = runs + done.sum("run")
+        highest = np.fmax.reduce([highest, *(np.fmax.reduce(part[name].values, None) for name in counts)])
         for name in results:
             sums[name] += _sums(part.variables[name], done, complement=name == "availability")
 
@@ -77,8 +120,8 @@ def _means(ds: xr.Dataset) -> xr.Dataset:
         for side, limit in (("low", low), ("high", high)):
             meaning = f"{attrs.get('long_name', name)}, {side}er 95% limit"
             summary[f"{name}_{side}"] = dims, limit, attrs | {"long_name": meaning}
-        if name in ("served", "served_access"):
-            _cap_at_users_aboard(summary, f"{name}_high")
+        if name in counts:
+            _cap_at_users_aboard(summary, f"{name}_high", highest)
     summary["runs"] = runs.dims, runs.values, {"units": "1", "long_name": "finished runs"}
     return summary
 
@@ -114,11 +157,16 @@ def _estimate(
     return mean, np.where(mean >= 0, np.maximum(mean - margin, 0), mean - margin), mean + margin
 
 
-def _cap_at_users_aboard(summary: xr.Dataset, name: str) -> None:
-    wagons, users = setting(summary, "L"), setting(summary, "train.users_per_wagon")
-    if wagons is not None and users is not None:
-        limit = summary[name]
-        summary[name] = limit.copy(data=limit.clip(max=wagons * users).transpose(*limit.dims).values)
+def _cap_at_users_aboard(summary: xr.Dataset, name: str, highest: float) -> None:
+    """`aboard` stays with its data when stores are joined. The settings may be those of another store."""
+    if (aboard := summary.get("aboard")) is None:
+        wagons, users = setting(summary, "L"), setting(summary, "train.users_per_wagon")
+        if wagons is None or users is None or highest > np.max(wagons * users):
+            return
+        aboard = wagons * users
+    limit = summary[name]
+    if set(getattr(aboard, "dims", ())) <= set(limit.dims):
+        summary[name] = limit.copy(data=limit.where(~(limit > aboard), aboard).transpose(*limit.dims).values)
 
 
 def _with_dbm(summary: xr.Dataset) -> xr.Dataset:

@@ -18,7 +18,7 @@ from pipeline.analysis.zipped import followers_of, without_gaps
 SHORT_ROWS = 18
 # The short table reads no more results than this for any one purpose, so that it stays quick.
 QUICK_POINTS = 10_000_000
-LEFT_TO_THE_REPORT = ["served_access", "P_MR", "P_required", "outage_floor"]
+LEFT_TO_THE_REPORT = ["served_access", "P_MR", "P_required", "outage_floor", "aboard"]
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Table:
 
 def summary_table(ds: xr.Dataset) -> str:
     """The short table that ends a run."""
-    ds = without_gaps(ds)
+    ds = without_gaps(blocks.on_the_grid(ds))
     known = progress(ds)
     table = tabulate(ds.drop_vars(LEFT_TO_THE_REPORT, errors="ignore"), known, SHORT_ROWS)
     widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]

@@ -5,13 +5,17 @@ from collections.abc import Hashable, Sequence
 import xarray as xr
 
 from pipeline.analysis import blocks
-from pipeline.store import requests_of
+from pipeline.store import requests_of, sweep_of
 from pipeline.store.boxes import Box
 
 
 def without_gaps(ds: xr.Dataset) -> xr.Dataset:
     """A whole store, in which a dimension that only follows another has become a coordinate along it."""
     dims = list(blocks.grid(ds))
+    if list(blocks.grid(ds).values()) != list(
+        map(len, sweep_of(ds).dims.values())
+    ):  # a part that xarray saved
+        return ds
     boxes = [region.box for region in requests_of(ds)]
     varied = [dim for dim in dims if ds.sizes[dim] > 1 and dim not in ("algorithm", "run")]
     for leader in sorted(varied, key=lambda dim: (dim != "scenario", -ds.sizes[dim])) if boxes[1:] else ():

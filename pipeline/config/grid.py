@@ -7,11 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from pipeline.config.keys import AXES, DRAWS, MODEL, SETTINGS
+from pipeline.config.keys import AXES, MODEL, SETTINGS
 from pipeline.errors import InputError
 from pipeline.studies import STUDIES
-from pipeline.studies.study import Study
-from pipeline.sweep import Fixed, Sweep, as_array, block_at
+from pipeline.studies.study import Study, matches
+from pipeline.sweep import Fixed, Sweep, Tie, as_array, block_at
 
 _MODELS_CHECKED = 1000
 _NOTES_SHOWN = 6
@@ -23,24 +23,55 @@ def uses(study: Study, key: str) -> bool:
     return (key == "runs" and "run" in study.axes) or study.uses(key)
 
 
-def build_sweep(study: Study, given: Mapping[str, Any], scenarios: Mapping[str, Fixed]) -> Sweep:
-    """A tuple in `given` makes a dimension, as do any `scenarios`. A key that is missing has its default."""
+def build_sweep(
+    study: Study, given: Mapping[str, Any], scenarios: Mapping[str, Fixed], lacking: Sequence[str] = ()
+) -> Sweep:
+    """A tuple in `given` makes a dimension, as do any `scenarios`. A key that is missing has its default.
+
+    `lacking` are the axes that a store does without, since they are newer than it.
+    """
     values = {name: given.get(name, key.default) for name, key in SETTINGS.items()}
     dims: dict[str, Sequence[Any]] = {"scenario": tuple(sorted(scenarios))} if scenarios else {}
     dims |= {key: values[key] for key in (*sorted(MODEL), "seed") if isinstance(values[key], tuple)}
-    for axis in study.axes:
+    for axis in (axis for axis in study.axes if axis not in lacking):
         if axis != "run":
             dims[axis] = values[axis] if isinstance(values[axis], tuple) else (values[axis],)
         elif (runs := values.pop("runs")) is None:
             raise InputError(f"The {study.name} study cannot choose its own runs. Give runs a number.")
         else:
             dims[axis] = range(runs)
-    keys = [key for key in DRAWS | MODEL if key in values and key not in dims and uses(study, key)]
+    keys = [key for key in SETTINGS if key in values and key not in dims and uses(study, key)]
     tables = [{key: scenarios[name].get(key, values[key]) for key in keys} for name in sorted(scenarios)]
     first, *others = tables or [values]
     fixed = {key: first[key] for key in keys if all(table[key] == first[key] for table in others)}
     differing = ({key: table[key] for key in keys if key not in fixed} for table in tables)
-    return Sweep(study.name, dims, fixed, dict(zip(sorted(scenarios), differing, strict=True)))
+    sweep = Sweep(study.name, dims, fixed, dict(zip(sorted(scenarios), differing, strict=True)))
+    _check_own_dims(sweep, study)
+    return sweep
+
+
+def matters(sweep: Sweep, key: str) -> bool:
+    """False if a key waits for a choice that the sweep never makes, as a handset's gain for `direct`."""
+    if not (key in SETTINGS and (condition := SETTINGS[key].spec.only_with)):
+        return True
+    chooser, choice = condition
+    chosen = [
+        *sweep.dims.get(chooser, ()),
+        *(sweep.fixed_in(name).get(chooser) for name in ("", *sweep.scenarios)),
+    ]
+    return any(value == choice or isinstance(value, Tie) for value in chosen)
+
+
+def _check_own_dims(sweep: Sweep, study: Study) -> None:
+    swept = [key for key, values in sweep.dims.items() if len(values) > 1]
+    varied = [*swept, *(name for key in swept for name in sweep.followers(key))]
+    for dim in study.own_dims:
+        for key in (*varied, *next(iter(sweep.scenarios.values()), ())):
+            if matches(key, dim.shaped_by):
+                raise InputError(
+                    f"{key} decides the coordinates of `{dim.name}`, so it has one value in a store. "
+                    "Give each value a store of its own."
+                )
 
 
 def check_sweep(*parts: Sweep) -> tuple[str, ...]:
@@ -53,6 +84,14 @@ def check_sweep(*parts: Sweep) -> tuple[str, ...]:
             block = block_at(replace(part, dims=dims), dict(zip(swept, positions, strict=True)))  # type: ignore[arg-type]
             notes |= dict.fromkeys(STUDIES[part.study].check(block))
     return _few(list(notes))
+
+
+def check_stored(*parts: Sweep) -> tuple[str, ...]:
+    """The same for a store, whose settings a later release may refuse."""
+    try:
+        return check_sweep(*parts)
+    except InputError as error:
+        return (str(error),)
 
 
 def _combinations(lists: list[Sequence[Any]], most: int) -> Iterable[Sequence[Any]]:

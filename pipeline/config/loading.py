@@ -21,8 +21,8 @@ from pipeline.config.request import Request
 from pipeline.config.settings import Settings, one_for_all, read_settings
 from pipeline.config.solvers import resolve_solvers
 from pipeline.config.tree import PRIMARY, Tree
-from pipeline.config.values import local_path
 from pipeline.errors import InputError
+from pipeline.files import local_path
 from pipeline.studies import STUDIES
 
 Source = str | os.PathLike[str] | Mapping[Any, Any] | None

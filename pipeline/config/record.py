@@ -9,11 +9,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pipeline.config.grid import build_sweep
+from pipeline.config.grid import build_sweep, matters
 from pipeline.config.keys import MODEL, SETTINGS, Key, quote, spell
 from pipeline.errors import InputError
 from pipeline.studies import STUDIES
 from pipeline.sweep import Fixed, Sweep, Tie, Value
+
+# The axes that every store of a study has. Any other may be newer than a store.
+_FIRST_AXES = {
+    "allocation": ("L", "R_th", "d_0", "algorithm"),
+    "spacing": ("L", "R_th", "tau"),
+    "planning": ("L", "R_th", "tau", "d_0", "algorithm"),
+    "reliability": ("L", "R_th", "target_outage", "algorithm"),
+    "trip": ("L", "R_th", "tau", "algorithm"),
+}
 
 
 def sweep_to_json(sweep: Sweep) -> dict[str, Any]:
@@ -30,7 +39,7 @@ def sweep_to_json(sweep: Sweep) -> dict[str, Any]:
 
 
 def sweep_from_json(data: Any) -> Sweep:
-    """The sweep that `data` records. A key that is newer than the record has its default."""
+    """The sweep that `data` records. A key or an axis that is newer than the record has its default."""
     study = data.get("study") if isinstance(data, Mapping) else None
     if not isinstance(study, str):
         raise _damaged("it names no study")
@@ -39,24 +48,37 @@ def sweep_from_json(data: Any) -> Sweep:
     values = {
         name: _from_json(name, value) for name, value in data.items() if name not in ("study", "scenario")
     }
-    for axis in STUDIES[study].axes:
-        if (key := "runs" if axis == "run" else axis) not in values:
-            raise _damaged(f"it has no {key}")
-    sweep = build_sweep(STUDIES[study], values, _scenarios_from_json(data.get("scenario", {})))
+    axes = STUDIES[study].axes
+    lacking = [axis for axis in axes if axis != "run" and not isinstance(values.get(axis), tuple)]
+    if old := [axis for axis in lacking if axis in _FIRST_AXES.get(study, ())]:
+        raise _damaged(f"it has no {old[0]}")
+    if "run" in axes and "runs" not in values:
+        raise _damaged("it has no runs")
+    sweep = build_sweep(STUDIES[study], values, _scenarios_from_json(data.get("scenario", {})), lacking)
     _check_ties(sweep)
     return sweep
 
 
 def default_store(sweep: Sweep, parts: Sequence[Sweep] = ()) -> Path:
-    """A path made from the settings alone. It leaves out defaults, so that a new key does not move it."""
+    """A path made from the settings alone. It leaves out defaults, so that no new key or axis moves it."""
 
     def unusual(table: Fixed) -> Fixed:
-        return {key: value for key, value in table.items() if value != SETTINGS[key].default}
+        return {
+            key: value
+            for key, value in table.items()
+            if value != SETTINGS[key].default and matters(sweep, key)
+        }
 
     scenarios = {name: unusual(table) for name, table in sweep.scenarios.items()}
-    data = sweep_to_json(replace(sweep, fixed=unusual(sweep.fixed), scenarios=scenarios))
+    later = set(STUDIES[sweep.study].axes) - {*_FIRST_AXES.get(sweep.study, ()), "run"}
+    unused = [axis for axis in later if tuple(sweep.dims[axis]) == (SETTINGS[axis].default,)]
+    dims = {key: values for key, values in sweep.dims.items() if key not in unused}
+    data = sweep_to_json(replace(sweep, dims=dims, fixed=unusual(sweep.fixed), scenarios=scenarios))
     if parts:
-        data["parts"] = [{key: values for key, values in part.dims.items() if key != "run"} for part in parts]
+        data["parts"] = [
+            {key: values for key, values in part.dims.items() if key in dims.keys() - {"run"}}
+            for part in parts
+        ]
     digest = hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
     return Path("outputs", f"{sweep.study}-{digest[:10]}.zarr")
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pipeline.config.files import read_text
 from pipeline.config.keys import choose
-from pipeline.config.values import local_path
 from pipeline.errors import InputError
+from pipeline.files import local_path
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel has the tree inside the package, and a clone beside it.

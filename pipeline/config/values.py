@@ -3,14 +3,15 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 from hsrcore.algorithms import ALGORITHMS
 from pipeline.config.entry import Written
 from pipeline.config.keys import Key, choose, either, find_key, quote
 from pipeline.config.numbers import is_range, read_numbers, refuse_stray_comma
+from pipeline.config.twins import without_twins
 from pipeline.errors import InputError
+from pipeline.files import local_path
 
 _NULL = ("null", "none", "~")
 _BOOLEANS = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(
@@ -41,7 +42,7 @@ def read_value(key: Key, written: Written, in_file: bool = False) -> Any:
     if any(item.lower() in ("null", "~") for item in items) and key.nullable:
         raise InputError(f"null cannot be one of several values of {key.name}. Run it as a sweep of its own.")
     values = read_numbers(key, items) if key.is_number else [_read_word(key, item) for item in items]
-    return tuple(values) if is_list else values[0]
+    return without_twins(values) if is_list else values[0]
 
 
 def is_null(text: str) -> bool:
@@ -52,15 +53,6 @@ def unquote(text: str) -> str:
     text = text.strip()
     quoted = len(text) > 1 and text[0] + text[-1] in _QUOTES and text[-1] not in text[1:-1]
     return text[1:-1].strip() if quoted else text
-
-
-def local_path(text: str, what: str = "store") -> Path:
-    if re.match(r"[A-Za-z][\w+.:-]+://", text):
-        raise InputError(f"The {what} {text} is a URL. Give a path on this machine.")
-    try:
-        return Path(text).expanduser()
-    except RuntimeError:
-        raise InputError(f"There is no home folder for {text}. Write the path in full.") from None
 
 
 def split_words(

@@ -10,8 +10,8 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from pipeline.analysis.files import replacing
 from pipeline.errors import InputError
+from pipeline.files import writing
 from pipeline.report.style import house_style
 
 SIGNATURE = '<meta name="generator" content="hsr">'
@@ -54,11 +54,11 @@ def save_plots(plots: Iterable[Plot], folder: Path, store: Path | None = None) -
     with house_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         for plot in plots:
-            with replacing(folder / f"{plot.name}.png", outside=store) as draft:
+            with writing(folder / f"{plot.name}.png", outside=store) as draft:
                 plot.figure.savefig(draft, format="png")
                 png = base64.b64encode(draft.read_bytes()).decode()
             plot.figure.set_layout_engine("none")  # the layout is done, and is half the work
-            with replacing(folder / f"{plot.name}.pdf") as draft:
+            with writing(folder / f"{plot.name}.pdf") as draft:
                 plot.figure.savefig(draft, format="pdf", metadata={"CreationDate": None})
             width = round(plot.figure.get_figwidth() * PIXELS_PER_INCH)
             pictures.append(Picture(plot.name, plot.title, plot.caption, png, width))
@@ -73,7 +73,7 @@ def write_page(page: Path, template: str, store: Path | None = None, **content: 
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    with replacing(page, outside=store) as draft:
+    with writing(page, outside=store) as draft:
         draft.write_text(
             environment.get_template(template).render(content), encoding="utf-8", errors="replace"
         )

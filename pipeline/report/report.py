@@ -10,17 +10,18 @@ import numpy as np
 import xarray as xr
 
 from pipeline.analysis import labels
+from pipeline.analysis.blocks import on_the_grid
 from pipeline.analysis.findings import completeness, overall_comparisons
 from pipeline.analysis.paired import can_compare
 from pipeline.analysis.progress import progress
 from pipeline.analysis.table import Table, tabulate
 from pipeline.analysis.zipped import without_gaps
-from pipeline.config import check_sweep, units_and_meaning
-from pipeline.errors import InputError
+from pipeline.config import units_and_meaning
+from pipeline.config.grid import check_stored
 from pipeline.report.page import refuse_to_overwrite, save_plots, write_page
 from pipeline.report.plots import plots_of
-from pipeline.store import open_store, requests_of, sweep_of
-from pipeline.store.boxes import Region, part_of
+from pipeline.store import open_results, requests_of, sweep_of
+from pipeline.store.boxes import part_of
 from pipeline.studies import STUDIES
 from pipeline.sweep import Sweep, Tie, Value
 
@@ -30,7 +31,7 @@ VALUES_LISTED = 40
 
 def write_report(store: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
     """Write `report.html` and its plots into the folder `out`, by default beside the store."""
-    ds, store = open_store(store), Path(store)
+    ds, store = on_the_grid(open_results(store, whole=True)), Path(store)
     named = store if store.name not in ("", "..") else store.resolve()
     folder = named.with_name(named.name.removesuffix(".zarr") + "-report") if out is None else Path(out)
     page = folder / "report.html"
@@ -48,7 +49,7 @@ def write_report(store: str | os.PathLike[str], out: str | os.PathLike[str] | No
         store,
         title=named.name,
         subtitle=f"The {sweep.study} study: {STUDIES[sweep.study].description}. {known.done:,} points.",
-        warnings=[*completeness(known), *_notes(sweep, requests_of(ds))],
+        warnings=[*completeness(known), *check_stored(*(part_of(sweep, one.box) for one in requests_of(ds)))],
         findings=overall_comparisons(shown) if can_compare(shown) else [],
         plots=save_plots(plots, folder, store),
         table=tabulate(shown, known, TABLE_ROWS),
@@ -57,13 +58,6 @@ def write_report(store: str | os.PathLike[str], out: str | os.PathLike[str] | No
         fixed=[_setting_row(key, [value]) for key, value in sweep.fixed.items()],
         provenance=_provenance(ds),
     )
-
-
-def _notes(sweep: Sweep, requests: Sequence[Region]) -> tuple[str, ...]:
-    try:
-        return check_sweep(*(part_of(sweep, region.box) for region in requests))
-    except InputError as error:  # a later release may refuse what an earlier one ran
-        return (str(error),)
 
 
 def _by_scenario(sweep: Sweep) -> Table:

@@ -13,12 +13,12 @@ from matplotlib.ticker import MaxNLocator
 
 from hsrcore.algorithms import ALGORITHMS
 from hsrcore.planning.trip import Trace
-from hsrcore.version import RESULTS_VERSION
 from pipeline.analysis import blocks, labels
 from pipeline.analysis.progress import Progress, thin
 from pipeline.report.page import Plot
 from pipeline.report.style import ALERT, INK, Pen, add_legend
 from pipeline.store import sweep_of
+from pipeline.studies.corrections import outdated
 from pipeline.studies.trip import trace
 from pipeline.sweep import block_at, dimension_name
 
@@ -51,7 +51,7 @@ def trip_plot(ds: xr.Dataset, known: Progress) -> Iterator[Plot]:
     if trip.position_m[-1] + step_m < trip.sites_m[-1]:
         caption += f" The first {trip.position_m[-1] / 1e3:.1f} of {trip.sites_m[-1] / 1e3:.1f} km."
     caption += " Wagon 1 is at the rear. The level is from the serving site, without fast fading."
-    if ds.attrs.get("results_version") != RESULTS_VERSION:
+    if outdated(sweep, ds.attrs["results_version"]):
         caption += " This version of hsr gives other numbers than the store's, so the stored trip may differ."
     yield Plot("trip", "One trip", caption, _draw(trip, step_m))
 

@@ -51,6 +51,7 @@ class Blocks:
         self._unread = self._missing_boxes(store, target)
         self._stack: list[Box] = []
         self._left = missing
+        self._most = max(1, MOST_POINTS // max(math.prod(one.own_shape) for one in store.variables.values()))
         self._costs: dict[Kind, _Cost] = {}
         self._abandoned: set[Kind] = set()
 
@@ -108,7 +109,7 @@ class Blocks:
         per_point = max(sum(cost.seconds / cost.points for cost in costs) / len(costs), 1e-9)
         longest = LONGEST_SECONDS * max(1, workers / WORKERS_AT_FULL_PACE)
         fair_share = max(self._left / (workers + 1), SHORTEST_SHARE * longest / per_point)
-        return max(1, int(min(longest / per_point, fair_share, trusted, MOST_POINTS)))
+        return max(1, int(min(longest / per_point, fair_share, trusted, self._most)))
 
     def _missing_boxes(self, store: Store, target: Sequence[Region]) -> Iterator[Box]:
         for chunk in store.chunks():

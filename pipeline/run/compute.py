@@ -18,7 +18,7 @@ import hsrcore
 from hsrcore.version import source_digest
 from pipeline.store.boxes import Box, Mask, Point, indexer, shape_of, size_of, whole, with_side
 from pipeline.studies.study import Block, Study
-from pipeline.sweep import Sweep, block_at
+from pipeline.sweep import Sweep, block_at, own_shapes
 
 Solvers = Mapping[str, Callable[..., Any]]
 
@@ -71,18 +71,19 @@ def compute(study: Study, solvers: Solvers, part: Sweep) -> Computed:
         for variable in study.variables:
             dims = part.dims_of(variable)
             own = tuple(side if key in dims else range(1) for key, side in zip(keys, box, strict=True))
-            values[variable.name][indexer(own)] = np.reshape(arrays[variable.name], shape_of(own))
+            target = values[variable.name]
+            target[indexer(own)] = np.reshape(arrays[variable.name], shape_of(own) + target.shape[len(own) :])
         done[indexer(box)] = True
     return Computed(done, values, errors, time.perf_counter() - started)
 
 
 def blank_values(study: Study, part: Sweep) -> dict[str, NDArray[np.float64]]:
-    return {
-        variable.name: np.full(
-            [len(v) if k in part.dims_of(variable) else 1 for k, v in part.dims.items()], np.nan
-        )
-        for variable in study.variables
-    }
+    own, blanks = own_shapes(part), {}
+    for variable in study.variables:
+        dims = part.dims_of(variable)
+        shape = [len(values) if key in dims else 1 for key, values in part.dims.items()]
+        blanks[variable.name] = np.full((*shape, *own[variable.name]), np.nan)
+    return blanks
 
 
 def keep_error(errors: dict[Point, str], point: Point, message: str) -> None:

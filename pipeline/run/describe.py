@@ -16,11 +16,11 @@ from pipeline.run.progress import announcing_compilation
 from pipeline.run.spot_check import find_difference
 from pipeline.run.wording import command, describe_point, duration, plural, printable
 from pipeline.store.boxes import Box, Point, fitting, part_of, size_of, whole
-from pipeline.store.folder import local_path
+from pipeline.store.folder import real_path
 from pipeline.store.layout import STATUS_TYPE, VALUE_TYPE, Status, cut_order
 from pipeline.store.store import Store
 from pipeline.store.survey import survey
-from pipeline.sweep import Sweep
+from pipeline.sweep import Sweep, own_shapes
 
 _TIMING_SECONDS = 4.0
 _SAMPLE_SECONDS = 0.05
@@ -30,7 +30,7 @@ _POINTS_SHOWN = 3
 
 def dry_run(request: Request) -> str:
     """The size of a request, how much of it is stored already, and how long the rest should take."""
-    plan = plan_run(local_path(request.store), request.sweep, request.parts)
+    plan = plan_run(real_path(request.store), request.sweep, request.parts)
     state = "new" if plan.store is None else "to be extended" if plan.extends else "exists"
     rows = {
         "Study": plan.study.name,
@@ -56,7 +56,7 @@ def dry_run(request: Request) -> str:
 
 def status(path: str | Path) -> str:
     """A store's points by state, its damage, and the errors of its failed points."""
-    store = Store(local_path(path))
+    store = Store(real_path(path))
     found = survey(store)
     counts = found.counts
     requested = counts.total() - counts[Status.NOT_REQUESTED]
@@ -71,8 +71,13 @@ def status(path: str | Path) -> str:
     }
     if counts[Status.NOT_REQUESTED]:
         rows["Not requested"] = f"{counts[Status.NOT_REQUESTED]:,}"
-    damage = [f"{plural(found.damaged_chunks, 'chunk')}, counted as pending"] if found.damaged_chunks else []
+    damage = (
+        [f"{plural(found.damaged_chunks, 'chunk')}, whose lost points count as pending"]
+        if found.damaged_chunks
+        else []
+    )
     damage += ["the coordinates"] if found.damaged_coordinates else []
+    damage += ["the attributes that xarray shows"] if found.damaged_root else []
     if damage:
         rows["Damaged"] = "; ".join(damage)
     paragraphs = [_table(rows), *(_errors(store) if counts[Status.FAILED] else [])]
@@ -92,10 +97,10 @@ def _grid(sweep: Sweep) -> str:
 
 def _size(plan: Plan) -> str:
     size: float = STATUS_TYPE.itemsize * size_of(whole(plan.grid))
+    own = own_shapes(plan.grid)
     for variable in plan.study.variables:
-        size += VALUE_TYPE.itemsize * math.prod(
-            len(plan.grid.dims[key]) for key in plan.grid.dims_of(variable)
-        )
+        lengths = (len(plan.grid.dims[key]) for key in plan.grid.dims_of(variable))
+        size += VALUE_TYPE.itemsize * math.prod((*lengths, *own[variable.name]))
     power = min(max(int(math.log10(size)) // 3, 1), 4)
     return f"{max(size / 1000**power, 0.1):,.1f} {'kMGT'[power - 1]}B"
 

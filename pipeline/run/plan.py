@@ -8,10 +8,12 @@ from pipeline.config import sweep_from_json, sweep_to_json
 from pipeline.store import extend
 from pipeline.store.boxes import Region, part_of, shape_of, whole
 from pipeline.store.folder import locate
+from pipeline.store.joining import box_within, in_terms_of, joined
 from pipeline.store.layout import Status
-from pipeline.store.store import Store
+from pipeline.store.store import Records, Store
 from pipeline.store.survey import Survey, survey
 from pipeline.studies import STUDIES
+from pipeline.studies.corrections import results_version
 from pipeline.studies.study import Study
 from pipeline.sweep import Sweep, points_in
 
@@ -55,11 +57,12 @@ def plan_run(path: Path, asked: Sweep, parts: Sequence[Sweep] = ()) -> Plan:
     store, grid, found = None, asked, Survey()
     if locate(path):
         store = Store(path)
-        grid = extend.joined(store, asked)
+        grid = joined(store, in_terms_of(store.sweep, asked))
+        parts = [in_terms_of(store.sweep, part) for part in parts]
         sweep_from_json(sweep_to_json(grid))  # a grid too large to read back must not be written
-        known = (extend.box_within(store.sweep, part) for part in parts)
+        known = (box_within(store.sweep, part) for part in parts)
         found = survey(store, [Region.of(box) for box in known if all(shape_of(box))])
-    target = [Region.of(extend.box_within(grid, part)) for part in parts]
+    target = [Region.of(box_within(grid, part)) for part in parts]
     return Plan(path, grid, target, sum(map(points_in, parts)), store, found)
 
 
@@ -74,13 +77,15 @@ def prepare_store(plan: Plan, engine: str) -> Store:
     """Make, mend or extend the store, so that it records the request and can take its points."""
     store = plan.store
     if store is None:
-        return extend.create(plan.path, plan.grid, plan.study, plan.target, engine)
+        return extend.create(
+            plan.path, plan.grid, plan.study, Records(plan.target, {}, engine, results_version())
+        )
     requests = store.records.requests
     if not plan.extends:
         for region in plan.target:
             requests = extend.with_request(requests, region)
     is_new_request = requests != store.records.requests
-    store.record(replace(store.records, requests=requests, engine=engine))
+    store.record(replace(store.records, requests=requests, engine=engine, results_version=results_version()))
     if is_new_request or plan.found.stale:
         store.mend()
     if plan.extends or plan.found.damaged_coordinates:

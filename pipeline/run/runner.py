@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.config import ClusterSettings, Request, resolve_solvers
+from pipeline.config.grid import check_stored
 from pipeline.errors import InputError, RunError
 from pipeline.run.blocks import kind_axes
 from pipeline.run.compute import Solvers, compute_all, warm_up
@@ -21,7 +22,9 @@ from pipeline.run.spot_check import engine_id, find_difference
 from pipeline.run.wording import command, describe_values
 from pipeline.run.workers import ThisProcess, Workers
 from pipeline.store.boxes import Box, coordinates_of
-from pipeline.store.folder import local_path, locked, read_root
+from pipeline.store.folder import real_path
+from pipeline.store.lock import locked
+from pipeline.store.root import read_root
 from pipeline.sweep import Sweep
 
 _DISK_ADVICE = {
@@ -57,8 +60,8 @@ def run(request: Request, client: Any = None) -> Outcome:
 
 def resume(path: str | Path, cluster: ClusterSettings, client: Any = None) -> Outcome:
     """Compute every point that was ever requested of a store and is not done, failed ones included."""
-    read_root(local_path(path))
-    return _finish(Path(path), plan_resume, cluster, client, ())
+    read_root(real_path(path))
+    return _finish(Path(path), plan_resume, cluster, client, None)
 
 
 def _finish(
@@ -66,10 +69,10 @@ def _finish(
     make_plan: Callable[[Path], Plan],
     cluster: ClusterSettings,
     client: Any,
-    notes: tuple[str, ...],
+    notes: tuple[str, ...] | None,  # None takes them from the store's settings
 ) -> Outcome:
     started = time.monotonic()
-    path = local_path(given)
+    path = real_path(given)
     recorded = False
 
     def way_on() -> str:
@@ -83,6 +86,7 @@ def _finish(
         announcing_compilation(),
     ):
         plan = make_plan(path)
+        notes = check_stored(*plan.parts) if notes is None else notes
         if not plan.missing:
             notes += _look_over(plan, may_write=not obstacle)
             return Outcome(given, 0, plan.reused, 0, time.monotonic() - started, notes)

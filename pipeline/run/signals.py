@@ -1,4 +1,4 @@
-"""Turns Ctrl-C and SIGTERM into one exception, so that everything is closed on the way out."""
+"""Turns Ctrl-C, SIGTERM and a closed terminal into one exception, so that all is closed on the way out."""
 
 import _thread
 import signal
@@ -28,7 +28,7 @@ def stopping_on_signals(message: Callable[[], str]) -> Iterator[None]:
         yield
         return
     _state.message = message
-    previous = {number: signal.signal(number, _handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    previous = {number: signal.signal(number, _handle) for number in _stopping_signals()}
     try:
         with _repeating_if_swallowed():
             yield
@@ -59,6 +59,15 @@ def interruptible(at_once: bool) -> Iterator[None]:
 def check() -> None:
     if _state.received:
         raise Interrupted(_state.message(), 128 + _state.received) from None
+
+
+def _stopping_signals() -> list[int]:
+    hangup = getattr(signal, "SIGHUP", None)  # Windows has none, and under `nohup` a run is meant to go on
+    return [
+        signal.SIGINT,
+        signal.SIGTERM,
+        *([hangup] if hangup and signal.getsignal(hangup) != signal.SIG_IGN else []),
+    ]
 
 
 def _handle(number: int, _frame: object) -> None:

@@ -1,17 +1,18 @@
 """Would today's code give the numbers that a store already holds?"""
 
-import math
 import time
 from collections.abc import Sequence
 from importlib.metadata import version
 
+import numpy as np
+
 from hsrcore.algorithms import ALGORITHMS
-from hsrcore.version import RESULTS_VERSION
 from pipeline.run.compute import Solvers, compute, engine_digest, warm_up
 from pipeline.run.plan import Plan
 from pipeline.run.wording import describe_point, printable
 from pipeline.store.boxes import Point, part_of, single
 from pipeline.store.store import Store
+from pipeline.studies.corrections import outdated
 from pipeline.studies.study import Study
 
 RELATIVE_TOLERANCE = 1e-6  # processors round differently, and iterations carry that a few digits up
@@ -28,15 +29,16 @@ def find_difference(plan: Plan, solvers: Solvers) -> str | None:
     store = plan.store
     if store is None:
         return None
-    if store.results_version != RESULTS_VERSION:
-        return (
-            f"it has results version {store.results_version!r}, and this hsr gives version {RESULTS_VERSION}"
-        )
+    if reason := outdated(store.sweep, store.records.results_version):
+        return reason
+    # A variable that is newer than the store is left out of it.
     declared = {
-        v.name: tuple(key in plan.grid.dims_of(v) for key in plan.grid.dims) for v in plan.study.variables
+        one.name: tuple(key in plan.grid.dims_of(one) for key in plan.grid.dims)
+        for one in plan.study.variables
     }
-    if declared != {name: array.depends for name, array in store.variables.items()}:
-        return f"it holds {', '.join(store.variables)}, and this hsr gives {', '.join(sorted(declared))}"
+    for name, array in store.variables.items():
+        if declared.get(name) != array.depends:
+            return f"it holds {name}, which this hsr does not give on the same dimensions"
     # Where `runs` is a setting, each point is a whole Monte Carlo: too dear to repeat with unchanged code.
     trusted = "runs" in store.sweep.fixed and store.records.engine == engine_id()
     for name, points in plan.found.samples.items():
@@ -56,10 +58,12 @@ def _recompute(store: Store, study: Study, solvers: Solvers, points: Sequence[Po
         for error in computed.errors.values():
             return f"the stored point {where} now fails with {printable(error)}"
         for name, stored in store.values_at(point).items():
-            today = computed.values[name].item()
-            both_nan = math.isnan(stored) and math.isnan(today)
-            if not (both_nan or math.isclose(stored, today, rel_tol=RELATIVE_TOLERANCE)):
-                return f"at {where} it holds {name} = {stored:.9g}, and today's code gives {today:.9g}"
+            today = computed.values[name]
+            if stored.shape != today.shape:
+                return f"it holds {stored.size:,} values of {name}, and today's code gives {today.size:,}"
+            for at in np.flatnonzero(~np.isclose(stored, today, RELATIVE_TOLERANCE, 0, equal_nan=True)):
+                old, new = stored.flat[at], today.flat[at]
+                return f"at {where} it holds {name} = {old:.9g}, and today's code gives {new:.9g}"
         if time.monotonic() > deadline:
             break
     return None

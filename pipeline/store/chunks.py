@@ -5,69 +5,58 @@ writes for a whole cluster. The bytes are the same, and zarr itself writes all t
 """
 
 import itertools
-import os
-import time
+import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import google_crc32c
 import numpy as np
-from numcodecs import CRC32C, Blosc
+from numcodecs import Blosc
 from numpy.typing import NDArray
 
-from pipeline.store.boxes import Box, Point, indexer, shape_of
+from pipeline.files import replace_file
+from pipeline.store.boxes import Box, Mask, Point, indexer, shape_of
 
-_CHECKSUM = CRC32C(location="end")
+# Where no result has been written, a value is this NaN, and never the plain one that a result may be.
+# So a chunk that is older than its status, or missing, cannot pass as finished.
+BLANK_BITS = 0x7FF8000000000BAD
+BLANK: float = np.array(BLANK_BITS, np.uint64).view(np.float64).item()
+
+CHECKSUM_BYTES = 4
 _BLOSC: dict[str, Any] = {"cname": "lz4", "clevel": 1, "blocksize": 2**16}
 
 
-def encoding(dtype: np.dtype[Any]) -> dict[str, Any]:
+def is_blank(values: NDArray[Any]) -> Mask:
+    return np.asarray(values, np.float64).view(np.uint64) == BLANK_BITS
+
+
+def encoding(dtype: np.dtype[Any], seals: int = 0) -> dict[str, Any]:
     """The arguments that make zarr describe an array as `ChunkedArray` writes it."""
-    blosc = _BLOSC | {"shuffle": "shuffle", "typesize": dtype.itemsize}
+    blosc = {"name": "blosc", "configuration": _BLOSC | {"shuffle": "shuffle", "typesize": dtype.itemsize}}
     return {
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-        "compressors": [{"name": "blosc", "configuration": blosc}, {"name": "crc32c"}],
+        "compressors": [*[{"name": "crc32c"}] * seals, blosc, {"name": "crc32c"}],
     }
 
 
-def verified(content: Any) -> Any:
+def verified(content: bytes) -> bytes | None:
     """A chunk file's content without its checksum, or None if that is wrong."""
-    try:
-        packed = _CHECKSUM.decode(content)
-    except (ValueError, RuntimeError):
-        return None
-    return packed if len(packed) else None  # four zero bytes are a valid checksum of nothing
+    packed = content[:-CHECKSUM_BYTES]  # four zero bytes are a valid checksum of nothing
+    return packed if packed and _checksum(packed) == content[-CHECKSUM_BYTES:] else None
 
 
-def replace_file(path: Path, content: Any, durable: bool = False) -> None:
-    """Write a file so that a reader, or a kill, meets either the old content or the new.
-
-    A `durable` one outlasts a power cut too. Chunks need not: their checksums tell.
-    """
-    draft = path.with_name(path.name + ".partial")
-    try:
-        with draft.open("wb") as stream:
-            stream.write(content)
-            if durable:
-                stream.flush()
-                os.fsync(stream.fileno())
-        for _ in range(100 if os.name == "nt" else 0):
-            with suppress(PermissionError):  # Windows refuses while a reader has the file open
-                draft.replace(path)
-                return
-            time.sleep(0.05)
-        draft.replace(path)
-    except BaseException:
-        with suppress(OSError):
-            draft.unlink()
-        raise
+def _checksum(content: bytes) -> bytes:
+    return int(google_crc32c.value(content)).to_bytes(CHECKSUM_BYTES, "little")
 
 
 @dataclass(frozen=True)
 class ChunkedArray:
-    """An array seen with every dimension of the grid: it has length 1 on those it is independent of."""
+    """An array seen with every dimension of the grid: it has length 1 on those it is independent of.
+
+    Any dimensions of its own come last, and are never cut.
+    """
 
     folder: Path
     dtype: np.dtype[Any]
@@ -75,66 +64,103 @@ class ChunkedArray:
     grid_shape: tuple[int, ...]
     grid_chunks: tuple[int, ...]
     depends: tuple[bool, ...]
+    own_shape: tuple[int, ...] = ()
+    seals: int = 0  # checksums inside the compression: see `layout.seals_for`
 
-    def own(self, box: Box) -> Box:
+    @property
+    def shared_axes(self) -> tuple[int, ...]:
+        return tuple(axis for axis, kept in enumerate(self.depends) if not kept)
+
+    @property
+    def chunk_shape(self) -> tuple[int, ...]:
+        steps = (step if kept else 1 for step, kept in zip(self.grid_chunks, self.depends, strict=True))
+        return (*steps, *self.own_shape)
+
+    @property
+    def chunk_bytes(self) -> int:
+        """Before compression."""
+        return math.prod(self.chunk_shape) * self.dtype.itemsize + self.seals * CHECKSUM_BYTES
+
+    def part(self, box: Box) -> Box:
         """The array's part of a box of the grid."""
         return tuple(side if kept else range(1) for side, kept in zip(box, self.depends, strict=True))
 
     def box_of(self, chunk: Point) -> Box:
         sides = zip(chunk, self.grid_chunks, self.grid_shape, strict=True)
-        return self.own(tuple(range(i * step, min((i + 1) * step, end)) for i, step, end in sides))
+        return self.part(tuple(range(i * step, min((i + 1) * step, end)) for i, step, end in sides))
 
     def chunk_of(self, box: Box) -> Point:
         return tuple(side[0] // step for side, step in zip(box, self.grid_chunks, strict=True))
 
     def index_in_chunk(self, box: Box) -> tuple[Any, ...]:
-        return indexer(self.own(box), [side[0] for side in self.box_of(self.chunk_of(box))])
+        return indexer(self.part(box), [side[0] for side in self.box_of(self.chunk_of(box))])
 
     def chunks_over(self, box: Box) -> Iterator[Point]:
         """The chunks under a box. `run` moves slowest, so an unfinished sweep has some runs everywhere."""
-        sides = zip(self.own(box), self.grid_chunks, strict=True)
+        sides = zip(self.part(box), self.grid_chunks, strict=True)
         spans = [range(side[0] // step, side[-1] // step + 1) for side, step in sides]
         return (chunk[::-1] for chunk in itertools.product(*reversed(spans)))
 
-    def is_intact(self, chunk: Point) -> bool:
-        return self._verified(chunk) is not None
+    def is_corrupt(self, chunk: Point) -> bool:
+        content = self._content(chunk)
+        return content is not None and self._packed(content) is None
 
     def load(self, chunk: Point) -> NDArray[Any]:
-        """A chunk's values, or the fill value if its file is missing or damaged."""
-        values = np.empty(self._chunk_shape, self.dtype)
-        if (packed := self._verified(chunk)) is None:
+        """A chunk's values, or the fill value if its file is missing or corrupt."""
+        return self.decode(chunk, self._content(chunk))
+
+    def decode(self, chunk: Point, content: bytes | None) -> NDArray[Any]:
+        buffer = np.empty(self.chunk_bytes, np.uint8)
+        values = (
+            buffer[: len(buffer) - self.seals * CHECKSUM_BYTES].view(self.dtype).reshape(self.chunk_shape)
+        )
+        if content is None or (packed := self._packed(content)) is None:
             values.fill(self.fill)
         else:
-            Blosc().decode(packed, out=values)
+            Blosc().decode(packed, out=buffer)
         return values[tuple(slice(length) for length in shape_of(self.box_of(chunk)))]
 
     def save(self, chunk: Point, values: NDArray[Any]) -> None:
-        if values.shape != self._chunk_shape:  # Zarr pads the chunks at the grid's edge
-            padded = np.full(self._chunk_shape, self.fill, self.dtype)
+        if values.shape != self.chunk_shape:  # Zarr pads the chunks at the grid's edge
+            padded = np.full(self.chunk_shape, self.fill, self.dtype)
             padded[tuple(slice(length) for length in values.shape)] = values
             values = padded
-        packed = Blosc(shuffle=Blosc.SHUFFLE, **_BLOSC).encode(np.ascontiguousarray(values, self.dtype))
-        replace_file(self.file(chunk), _CHECKSUM.encode(packed))
+        plain = np.ascontiguousarray(values, self.dtype)
+        if self.seals:
+            sealed = plain.tobytes()
+            for _ in range(self.seals):
+                sealed += _checksum(sealed)
+            plain = np.frombuffer(sealed, f"u{min(self.dtype.itemsize, CHECKSUM_BYTES)}")
+        packed = Blosc(shuffle=Blosc.SHUFFLE, **_BLOSC).encode(plain)
+        replace_file(self.file(chunk), packed + _checksum(packed))
 
     def read(self, box: Box) -> NDArray[Any]:
         """The values in a box without gaps, which may span chunks."""
-        own = self.own(box)
-        values = np.empty(shape_of(own), self.dtype)
+        part = self.part(box)
+        values = np.empty((*shape_of(part), *self.own_shape), self.dtype)
         for chunk in self.chunks_over(box):
-            sides = zip(own, self.box_of(chunk), strict=True)
+            sides = zip(part, self.box_of(chunk), strict=True)
             shared = tuple(range(max(a[0], b[0]), min(a[-1], b[-1]) + 1) for a, b in sides)
-            values[indexer(shared, [side[0] for side in own])] = self.load(chunk)[self.index_in_chunk(shared)]
+            values[indexer(shared, [side[0] for side in part])] = self.load(chunk)[
+                self.index_in_chunk(shared)
+            ]
         return values
 
     def file(self, chunk: Point) -> Path:
-        return self.folder / ".".join(["c", *map(str, itertools.compress(chunk, self.depends))])
+        indexes = [*itertools.compress(chunk, self.depends), *[0] * len(self.own_shape)]
+        return self.folder / ".".join(["c", *map(str, indexes)])
 
-    @property
-    def _chunk_shape(self) -> tuple[int, ...]:
-        return tuple(step if kept else 1 for step, kept in zip(self.grid_chunks, self.depends, strict=True))
+    def chunk_named(self, name: str) -> Point:
+        indexes = map(int, name.split(".")[1:])
+        return tuple(next(indexes) if kept else 0 for kept in self.depends)
 
-    def _verified(self, chunk: Point) -> Any:
+    def _content(self, chunk: Point) -> bytes | None:
         try:
-            return verified(self.file(chunk).read_bytes())
+            return self.file(chunk).read_bytes()
         except FileNotFoundError:
             return None
+
+    def _packed(self, content: bytes) -> bytes | None:
+        """Blosc's header has the size, which tells a chunk of another grid."""
+        packed = verified(content)
+        return packed if packed and int.from_bytes(packed[4:8], "little") == self.chunk_bytes else None

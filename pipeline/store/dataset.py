@@ -1,34 +1,64 @@
 """A store as users see it: an xarray dataset."""
 
-import json
 import os
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from pipeline.config import sweep_from_json
-from pipeline.errors import InputError
+import numpy as np
+
+from pipeline.errors import InputError, damage
 from pipeline.store.boxes import Region
-from pipeline.store.folder import local_path, read_root
-from pipeline.sweep import Sweep
+from pipeline.store.folder import real_path
+from pipeline.store.root import read_root
+from pipeline.store.store import Records, Rewritten, Store, recorded_sweep
+from pipeline.store.survey import coordinates_are_sound
+from pipeline.studies import STUDIES
+from pipeline.sweep import Sweep, dimension_name
 
 if TYPE_CHECKING:
     import xarray
 
 
 def open_store(path: str | os.PathLike[str]) -> "xarray.Dataset":
-    """Open a store, finished or not. Values are read when they are used."""
+    """Open a store, finished or not. Values are read, and checked, when they are used."""
     import xarray  # here, so that workers and `hsr status` never load it
 
     from pipeline.store.reader import CheckedFolder
 
-    folder, _ = read_root(local_path(path))
+    folder, _ = read_root(real_path(path))
+    try:
+        source: Any = CheckedFolder(folder, read_only=True)
+    except Rewritten:
+        source = folder  # a copy that xarray saved has nothing to check it by
+    else:
+        if coordinates_are_sound(Store(folder)) is None:
+            raise damage(f"A coordinate of {path}")
     try:
         # Dask arrays would be read by the user's own cluster, which may not see this disk.
-        return xarray.open_zarr(
-            CheckedFolder(folder, read_only=True), chunks=None, consolidated=True, decode_timedelta=False
-        )
+        ds = xarray.open_zarr(source, chunks=None, consolidated=True, decode_timedelta=False)
     except (OSError, ValueError, RuntimeError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged ({error}). `hsr resume` mends damaged chunks.") from None
+    return with_plain_text(ds)
+
+
+def open_results(path: str | os.PathLike[str], whole: bool = False) -> "xarray.Dataset":
+    """A store without what its user has added. With `whole`, damage anywhere in it is refused at once."""
+    ds = open_store(path)
+    try:
+        store = Store(real_path(path))
+    except Rewritten:
+        return ds
+    if whole and any(store.true_status(chunk)[1] for chunk in store.chunks()):
+        raise damage(f"Part of {path}")
+    known = {"status", *map(dimension_name, store.sweep.dims), *STUDIES[store.sweep.study].array_names}
+    return ds.drop_vars([name for name in ds.variables if name not in known & store.root.arrays.keys()])
+
+
+def with_plain_text(ds: "xarray.Dataset") -> "xarray.Dataset":
+    """Format 1 has NumPy's variable-width text, on which `idxmin` and plotting fail."""
+    text = {name: one.variable for name, one in ds.coords.items() if one.dtype.kind == "T"}
+    return ds.assign_coords(
+        {name: (one.dims, np.array(one.values.tolist()), one.attrs) for name, one in text.items()}
+    )
 
 
 def sweep_of(ds: "xarray.Dataset") -> Sweep:
@@ -38,18 +68,4 @@ def sweep_of(ds: "xarray.Dataset") -> Sweep:
 
 def requests_of(ds: "xarray.Dataset") -> list[Region]:
     """The points that were asked of a dataset's whole store."""
-    return recorded_requests(ds.attrs)
-
-
-def recorded_requests(attributes: Mapping[str, Any]) -> list[Region]:
-    return [Region(tuple(map(tuple, edges))) for edges in json.loads(attributes["requests"])]
-
-
-def recorded_sweep(attributes: Mapping[str, Any]) -> Sweep:
-    try:
-        config = json.loads(attributes["config"])
-    except (KeyError, TypeError, ValueError, RecursionError):
-        raise InputError(
-            "This data has no readable `config` attribute, so it is not from an hsr store."
-        ) from None
-    return sweep_from_json(config)
+    return list(Records.from_attributes(ds.attrs).requests)

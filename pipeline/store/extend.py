@@ -1,44 +1,24 @@
 """Make a store, or enlarge its grid by writing it anew in order."""
 
+import math
 import shutil
 from bisect import bisect_left
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pipeline.config.grid import build_sweep
-from pipeline.config.keys import MODEL, SETTINGS, spell
-from pipeline.errors import InputError
 from pipeline.store import layout
-from pipeline.store.boxes import Box, Point, Region, indexer, mask_of, positions_in, shape_of, whole
+from pipeline.store.boxes import Box, Point, Region, indexer, mask_of, shape_of, whole
 from pipeline.store.folder import replacing
+from pipeline.store.joining import box_within
 from pipeline.store.layout import Status
-from pipeline.store.store import Records, Store
-from pipeline.studies import STUDIES
+from pipeline.store.root import write_root
+from pipeline.store.store import Records, Result, Store
 from pipeline.studies.study import Study
-from pipeline.sweep import Sweep, Tie, Value, dimension_name
-
-
-def joined(store: Store, asked: Sweep) -> Sweep:
-    """The smallest grid that holds the store's and the one asked for. Other settings are refused."""
-    if differences := _differences(store.sweep, asked):
-        lines = "".join(f"\n  {line}" for line in differences)
-        raise InputError(
-            f"{store.path} holds results for other settings:{lines}\n"
-            "Use the store's settings, or give another store= for these."
-        )
-    stored = store.sweep
-    dims = {key: _union(values, asked.dims[key]) for key, values in stored.dims.items()}
-    scenarios = {name: sweep.fixed_in(name) for sweep in (asked, stored) for name in sweep.scenarios}
-    runs = {"runs": len(dims["run"])} if "run" in dims else {}
-    return build_sweep(STUDIES[stored.study], {**stored.fixed, **dims, **runs}, scenarios)
-
-
-def box_within(grid: Sweep, part: Sweep) -> Box:
-    """Where `grid` has the points of `part`."""
-    return tuple(positions_in(values, part.dims[key]) for key, values in grid.dims.items())
+from pipeline.sweep import Sweep
 
 
 def with_request(requests: Sequence[Region], new: Region) -> Sequence[Region]:
@@ -47,10 +27,10 @@ def with_request(requests: Sequence[Region], new: Region) -> Sequence[Region]:
     return [*(region for region in requests if not new.holds(region)), new]
 
 
-def create(path: Path, sweep: Sweep, study: Study, asked: Sequence[Region], engine: str) -> Store:
+def create(path: Path, sweep: Sweep, study: Study, records: Records) -> Store:
     with replacing(path) as draft:
-        layout.create(draft, sweep, study, Records(asked, {}, engine).as_attributes())
-        if asked != [Region.of(whole(sweep))]:
+        write_root(draft, layout.create(draft, sweep, study, records.as_attributes()))
+        if records.requests != [Region.of(whole(sweep))]:
             Store(draft).mend()  # marks the rest as not requested
     return Store(path)
 
@@ -65,55 +45,28 @@ def extend(old: Store, grid: Sweep, study: Study, asked: Sequence[Region]) -> St
         tuple(side[i] for side, i in zip(places, point, strict=True)): error
         for point, error in old.records.failures.items()
     }
+    records = replace(old.records, requests=requests, failures=failures)
+    # A variable that is newer than the store has no values at the old points.
+    study = replace(study, variables=tuple(one for one in study.variables if one.name in old.variables))
+    arrays = old.variables | {"status": old.status}
+    former = {
+        name: sorted({*old.root.former_bytes.get(name, ()), one.chunk_bytes}) for name, one in arrays.items()
+    }
+
+    def sealer(name: str, keys: Sequence[str], chunk_shape: tuple[int, ...], dtype: np.dtype[Any]) -> int:
+        same_chunks = list(chunk_shape) == old.root.arrays[name]["chunk_grid"]["configuration"]["chunk_shape"]
+        if same_chunks and all(grid.dims.get(key) == old.sweep.dims.get(key) for key in keys):
+            return arrays[name].seals
+        return layout.seals_for(math.prod(chunk_shape) * dtype.itemsize, former[name])
+
     with replacing(old.path) as draft:
-        layout.create(draft, grid, study, Records(requests, failures, old.records.engine).as_attributes())
+        root = layout.create(draft, grid, study, records.as_attributes(), sealer)
+        _keep_users_part(old, draft)
+        write_root(draft, replace(root, former_bytes=former))
         new = Store(draft)
         for chunk in new.chunks():
             _copy_chunk(old, new, chunk, places)
-        _keep_other_files(old, draft)
     return Store(old.path)
-
-
-def _differences(stored: Sweep, asked: Sweep) -> list[str]:
-    if stored.study != asked.study:
-        return [f"study is {stored.study} there, and {asked.study} here"]
-    lines = []
-    for key in {**stored.dims, **asked.dims}:
-        if (key in stored.dims) != (key in asked.dims):
-            lines.append(f"{key} is {_setting(stored, key)} there, and {_setting(asked, key)} here")
-            if key in stored.dims:
-                lines[-1] += (
-                    f" (a list of one, {key}=[{_text(key, asked.fixed.get(key, '…'))}], keeps it a dimension)"
-                )
-    # A scenario that is new to the store brings its own model, but shares the draws.
-    for scenario in [name for name in stored.scenarios if name in asked.scenarios] or [""]:
-        there, here = stored.fixed_in(scenario), asked.fixed_in(scenario)
-        within = f" in {scenario}" if scenario else ""
-        lines += [
-            f"{key}{within} is {_text(key, there[key])} there, and {_text(key, here[key])} here"
-            for key in there
-            if there[key] != here.get(key, there[key])
-            and (scenario or not stored.scenarios or key not in MODEL)
-        ]
-    return lines
-
-
-def _setting(sweep: Sweep, key: str) -> str:
-    if key not in sweep.dims:
-        return _text(key, sweep.fixed.get(key, "not a dimension"))
-    values = sweep.dims[key]
-    return f"a dimension [{', '.join(_text(key, value) for value in values[:6])}{', …' * (len(values) > 6)}]"
-
-
-def _text(key: str, value: Value | Tie) -> str:
-    return spell(value, SETTINGS.get(key))
-
-
-def _union(stored: Sequence[Value], asked: Sequence[Value]) -> Sequence[Value]:
-    if isinstance(stored, range) and isinstance(asked, range):
-        return max(stored, asked, key=len)
-    values: set[Any] = {*stored, *asked}
-    return tuple(sorted(values))
 
 
 def _moved(box: Box, places: Box) -> Box:
@@ -135,24 +88,20 @@ def _copy_chunk(old: Store, new: Store, chunk: Point, places: Box) -> None:
         target = _moved(source, places)
         index = indexer(target, [side[0] for side in box])
         known = old.status.read(source)
-        computed = (known == Status.DONE.value) | (known == Status.FAILED.value)
-        if computed.any():
-            status[index] = np.where(computed, known, status[index])
-            for name, array in new.variables.items():
-                values = array.load(chunk)
-                values[array.index_in_chunk(target)] = old.variables[name].read(source)
-                array.save(chunk, values)
+        done = known == Status.DONE.value
+        status[index] = np.where(done | (known == Status.FAILED.value), known, status[index])
+        if done.any():
+            values = {name: array.read(source) for name, array in old.variables.items()}
+            new.write_values(chunk, [Result(target, done, values)])
     if status.any():
         new.status.save(chunk, status)
 
 
-def _keep_other_files(old: Store, draft: Path) -> None:
-    """Carry over whatever a user has put in the store's folder."""
-    ours = {"zarr.json", "zarr.json.partial", "status", *old.variables, *map(dimension_name, old.sweep.dims)}
-    shutil.copytree(
-        old.folder,
-        draft,
-        symlinks=True,
-        dirs_exist_ok=True,
-        ignore=lambda folder, _: ours if Path(folder) == old.folder else (),
-    )
+def _keep_users_part(old: Store, draft: Path) -> None:
+    """Carry over a user's files and arrays, and the metadata that holds their attributes."""
+
+    def ours(folder: str, names: list[str]) -> list[str]:
+        is_array = Path(folder).parent == old.folder and Path(folder).name in old.root.arrays
+        return [name for name in names if name == "zarr.json.partial" or (is_array and name != "zarr.json")]
+
+    shutil.copytree(old.folder, draft, symlinks=True, dirs_exist_ok=True, ignore=ours)

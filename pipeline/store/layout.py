@@ -1,10 +1,11 @@
 """What a new store looks like: its chunk shape, arrays and attributes."""
 
+import itertools
 import json
 import math
 import platform
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import IntEnum
 from importlib.metadata import version
 from pathlib import Path
@@ -13,18 +14,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hsrcore.version import RESULTS_VERSION
 from pipeline.config import sweep_to_json, units_and_meaning
 from pipeline.store.boxes import fitting, whole
-from pipeline.store.chunks import encoding
-from pipeline.studies.study import Study
-from pipeline.sweep import Sweep, Value, dimension_name
+from pipeline.store.chunks import BLANK_BITS, CHECKSUM_BYTES, encoding
+from pipeline.store.root import FORMAT_VERSION, Root, read_json
+from pipeline.studies.study import Coordinate, Study
+from pipeline.sweep import Sweep, Value, dimension_name, own_coordinates
 
-FORMAT_VERSION = 1
 CHUNK_POINTS = 2**17  # a megabyte a variable: few files, yet quick to write again as blocks fill it
 VALUE_TYPE = np.dtype("<f8")
 STATUS_TYPE = np.dtype("i1")
 _LIBRARIES = ("hsr", "numpy", "numba", "scipy", "zarr", "xarray", "dask")
+
+# From an array's name, its dimensions' keys, its chunk shape and its type to its number of seals.
+Sealer = Callable[[str, Sequence[str], tuple[int, ...], np.dtype[Any]], int]
 
 
 class Status(IntEnum):
@@ -45,72 +48,98 @@ def as_text(data: Any) -> str:
     return json.dumps(data, allow_nan=False)
 
 
-def create(path: Path, sweep: Sweep, study: Study, records: Mapping[str, Any]) -> None:
-    """Write an empty store. `records` holds the attributes that change as it fills."""
+def seals_for(plain_bytes: int, former_bytes: Sequence[int]) -> int:
+    """The fewest checksums that give an array's chunks a size that it has never had.
+
+    After an extension a chunk's name stands for other points. A dataset that was opened before it then
+    finds a chunk of the wrong size, and raises.
+    """
+    return next(
+        count for count in itertools.count() if plain_bytes + count * CHECKSUM_BYTES not in former_bytes
+    )
+
+
+def create(
+    path: Path, sweep: Sweep, study: Study, records: Mapping[str, Any], sealer: Sealer | None = None
+) -> Root:
+    """Lay out an empty store, and return its root, still to be written. `records` are further attributes."""
     import zarr  # here, so that workers never load it
 
+    group = zarr.create_group(path, zarr_format=3)
+    own = own_coordinates(sweep)
+    lengths = {key: len(values) for key, values in sweep.dims.items()}
+    own_lengths = {coordinate.dim: len(coordinate.values) for coordinate in own}
+    widest = max(
+        math.prod(own_lengths[dim.name] for dim in variable.own_dims) for variable in study.variables
+    )
+    steps = fitting(whole(sweep), cut_order(sweep, study), max(1, CHUNK_POINTS // widest))
+    chunks = dict(zip(sweep.dims, steps, strict=True)) | own_lengths
+
+    def add(name: str, keys: Sequence[str], dtype: np.dtype[Any], labels: dict[str, Any]) -> None:
+        chunk_shape = tuple(chunks[key] for key in keys)
+        group.create_array(
+            name,
+            shape=tuple((lengths | own_lengths)[key] for key in keys),
+            chunks=chunk_shape,
+            dimension_names=[dimension_name(key) for key in keys],
+            dtype=dtype,
+            fill_value=0,
+            attributes=labels,
+            **encoding(dtype, sealer(name, keys, chunk_shape, dtype) if sealer else 0),
+        )
+
+    for key, values in sweep.dims.items():
+        _add_coordinate(
+            group, Coordinate(dimension_name(key), dimension_name(key), values, *units_and_meaning(key))
+        )
+    used = {dim.name for variable in study.variables for dim in variable.own_dims}
+    for coordinate in (coordinate for coordinate in own if coordinate.dim in used):
+        _add_coordinate(group, coordinate)
+    for variable in study.variables:
+        own_dims = [dim.name for dim in variable.own_dims]
+        labels = _labels(variable.units, variable.long_name, variable.flags)
+        if beside := [one.name for one in own if one.dim in own_dims and one.name != one.dim]:
+            labels["coordinates"] = " ".join(beside)
+        add(variable.name, [*sweep.dims_of(variable), *own_dims], VALUE_TYPE, labels)
+    states = [state.name.lower() for state in Status]
+    add("status", list(sweep.dims), STATUS_TYPE, _labels("1", "state of the point", states))
+
+    arrays = {file.parent.name: read_json(file) for file in sorted(path.glob("*/zarr.json"))}
+    for variable in study.variables:
+        arrays[variable.name]["fill_value"] = hex(BLANK_BITS)  # Zarr allows this, but zarr cannot write it
+    return Root(_attributes(sweep) | dict(records), arrays)
+
+
+def coordinates_match(path: Path, sweep: Sweep, own: Sequence[str]) -> bool | None:
+    """Whether the coordinates are those of the recorded config. None if a file of theirs is damaged."""
+    import zarr
+
+    try:
+        for name in own:
+            array = zarr.open_array(path / name, mode="r")
+            if not np.size(array[:]) or array.nchunks_initialized < array.nchunks:
+                return None
+        for key, values in sweep.dims.items():
+            array = zarr.open_array(path / dimension_name(key), mode="r")
+            # xarray, when it adds to a store, removes a chunk that holds only zeros.
+            if not all(np.array_equal(array[where], part) for where, part in _coordinate_parts(values)):
+                return None if array.nchunks_initialized < array.nchunks else False
+    except (ValueError, RuntimeError, FileNotFoundError):
+        return None
+    return True
+
+
+def _attributes(sweep: Sweep) -> dict[str, Any]:
     seed = sweep.fixed.get("seed", 0)
-    attributes = {
+    return {
         "hsr_format": FORMAT_VERSION,
-        "study": study.name,
+        "study": sweep.study,
         **({"seed": seed} if "seed" not in sweep.dims and isinstance(seed, int) else {}),
         "config": as_text(sweep_to_json(sweep)),
-        "results_version": RESULTS_VERSION,
         "versions": as_text(
             {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
         ),
     }
-    group = zarr.create_group(path, zarr_format=3, attributes=attributes | dict(records))
-    chunk_shape = fitting(whole(sweep), cut_order(sweep, study), CHUNK_POINTS)
-    chunks = dict(zip(sweep.dims, chunk_shape, strict=True))
-
-    def add(
-        name: str, keys: Sequence[str], dtype: np.dtype[Any], fill: float, labels: dict[str, Any]
-    ) -> None:
-        group.create_array(
-            name,
-            shape=tuple(len(sweep.dims[key]) for key in keys),
-            chunks=tuple(chunks[key] for key in keys),
-            dimension_names=[dimension_name(key) for key in keys],
-            dtype=dtype,
-            fill_value=fill,
-            attributes=labels,
-            **encoding(dtype),
-        )
-
-    for key, values in sweep.dims.items():
-        _add_coordinate(group, key, values)
-    for variable in study.variables:
-        add(
-            variable.name,
-            sweep.dims_of(variable),
-            VALUE_TYPE,
-            math.nan,
-            _labels(variable.units, variable.long_name, variable.flags),
-        )
-    states = [state.name.lower() for state in Status]
-    add("status", list(sweep.dims), STATUS_TYPE, 0, _labels("1", "state of the point", states))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        zarr.consolidate_metadata(path)
-
-
-def coordinates_match(path: Path, sweep: Sweep) -> bool | None:
-    """Whether the coordinates are those of the recorded config. None if a file of theirs is damaged."""
-    import zarr
-
-    for key, values in sweep.dims.items():
-        array = zarr.open_array(path / dimension_name(key), mode="r")
-        if array.nchunks_initialized < array.nchunks:
-            return None
-        for where, expected in _coordinate_parts(values):
-            try:
-                found = np.asarray(array[where])
-            except (ValueError, RuntimeError):
-                return None
-            if not np.array_equal(found, expected):
-                return False
-    return True
 
 
 def _labels(units: str, long_name: str, flags: Sequence[str] = ()) -> dict[str, Any]:
@@ -120,29 +149,33 @@ def _labels(units: str, long_name: str, flags: Sequence[str] = ()) -> dict[str, 
     return labels
 
 
-def _coordinate_parts(values: Sequence[Value]) -> Iterator[tuple[slice, NDArray[Any]]]:
+def _coordinate_parts(values: Sequence[Value] | NDArray[Any]) -> Iterator[tuple[slice, NDArray[Any]]]:
     """A coordinate in parts, since `run` may be longer than is wise to hold. Only `run` is a range."""
     if isinstance(values, range):
         for start in range(0, len(values), CHUNK_POINTS):
             stop = min(start + CHUNK_POINTS, len(values))
             yield slice(start, stop), np.arange(start, stop, dtype=np.int64)
-    elif isinstance(values[0], str):
-        yield slice(0, len(values)), np.array(values, dtype=np.dtypes.StringDType())
     else:
+        # Text has a fixed width, with which xarray can do everything. An extension writes it anew.
         yield slice(0, len(values)), np.array(values)
 
 
-def _add_coordinate(group: Any, key: str, values: Sequence[Value]) -> None:
-    _, first = next(_coordinate_parts(values))
-    array = group.create_array(
-        dimension_name(key),
-        shape=(len(values),),
-        chunks=first.shape,
-        dtype=str if first.dtype.kind == "T" else first.dtype,
-        dimension_names=[dimension_name(key)],
-        compressors=[{"name": "zstd", "configuration": {"level": 1, "checksum": False}}, {"name": "crc32c"}],
-        attributes=_labels(*units_and_meaning(key)),
-        config={"write_empty_chunks": True},
-    )
-    for where, part in _coordinate_parts(values):
+def _add_coordinate(group: Any, coordinate: Coordinate) -> None:
+    _, first = next(_coordinate_parts(coordinate.values))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*does not have a Zarr V3 specification")
+        array = group.create_array(
+            coordinate.name,
+            shape=(len(coordinate.values),),
+            chunks=first.shape,
+            dtype=first.dtype,
+            dimension_names=[coordinate.dim],
+            compressors=[
+                {"name": "zstd", "configuration": {"level": 1, "checksum": False}},
+                {"name": "crc32c"},
+            ],
+            attributes=_labels(coordinate.units, coordinate.long_name),
+            config={"write_empty_chunks": True},
+        )
+    for where, part in _coordinate_parts(coordinate.values):
         array[where] = part

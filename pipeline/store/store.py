@@ -1,22 +1,27 @@
 """An open store, as its one writer sees it: chunk by chunk."""
 
 import json
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.config import sweep_from_json
 from pipeline.errors import InputError
+from pipeline.store import format1
 from pipeline.store.boxes import Box, Mask, Point, Region, mask_of, shape_of, single, whole
-from pipeline.store.chunks import ChunkedArray, encoding, replace_file
-from pipeline.store.dataset import recorded_requests, recorded_sweep
-from pipeline.store.folder import read_root
+from pipeline.store.chunks import BLANK, ChunkedArray, encoding, is_blank
 from pipeline.store.layout import STATUS_TYPE, VALUE_TYPE, Status, as_text
-from pipeline.sweep import dimension_name
+from pipeline.store.root import Document, read_json, read_root, write_root
+from pipeline.studies import STUDIES
+from pipeline.sweep import Sweep, dimension_name
+
+
+class Rewritten(InputError):
+    """The folder has hsr's attributes, but another tool has laid out its arrays."""
 
 
 @dataclass(frozen=True)
@@ -35,37 +40,53 @@ class Records:
     requests: Sequence[Region]  # what users have asked for
     failures: Mapping[Point, str]  # the errors of the first points that failed
     engine: str  # a digest of the code last known to give these numbers
+    results_version: int
 
-    def as_attributes(self) -> dict[str, str]:
+    def as_attributes(self) -> dict[str, Any]:
         return {
             "requests": as_text([region.edges for region in self.requests]),
             "failures": as_text(sorted(self.failures.items())),
             "engine": self.engine,
+            "results_version": self.results_version,
         }
 
     @classmethod
     def from_attributes(cls, attributes: Mapping[str, Any]) -> "Records":
         return cls(
-            recorded_requests(attributes),
+            [Region(tuple(map(tuple, edges))) for edges in json.loads(attributes["requests"])],
             {tuple(point): str(error) for point, error in json.loads(attributes["failures"])},
             attributes["engine"],
+            int(attributes["results_version"]),
         )
 
 
+def recorded_sweep(attributes: Mapping[str, Any]) -> Sweep:
+    try:
+        config = json.loads(attributes["config"])
+    except (KeyError, TypeError, ValueError, RecursionError):
+        raise InputError(
+            "This data has no readable `config` attribute, so it is not from an hsr store."
+        ) from None
+    return sweep_from_json(config)
+
+
 class Store:
-    """Writing needs the lock of `folder.locked`. Reading needs none."""
+    """Writing needs the lock of `lock.locked`. Reading needs none."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.folder, self._root = read_root(path)
-        self.sweep = recorded_sweep(self._root["attributes"])
+        self.folder, self.root = read_root(path)
+        self.sweep = recorded_sweep(self.root.attributes)
+        if not self.root.is_kept:
+            ours = {"status", *map(dimension_name, self.sweep.dims), *STUDIES[self.sweep.study].array_names}
+            arrays = {name: found for name, found in self.root.arrays.items() if name in ours}
+            self.root = replace(self.root, arrays=arrays)
         try:
-            self.results_version = self._root["attributes"]["results_version"]
-            self.records = Records.from_attributes(self._root["attributes"])
+            self.records = Records.from_attributes(self.root.attributes)
             self._check_records()
-            self.variables = self._arrays(self._root["consolidated_metadata"]["metadata"])
+            self.variables = self._arrays()
         except (KeyError, TypeError, ValueError):
-            raise InputError(
+            raise Rewritten(
                 f"{path} was rewritten by another tool, so hsr leaves it untouched. Use the original store."
             ) from None
         self.status = self.variables.pop("status")
@@ -75,29 +96,33 @@ class Store:
 
     def true_status(self, chunk: Point) -> tuple[NDArray[np.int8], bool]:
         """A chunk's status, given the requests and the state of its files, and whether any is damaged."""
-        status = self.status.load(chunk)
-        damaged = self.status.file(chunk).exists() and not self.status.is_intact(chunk)
-        computed = (status == Status.DONE.value) | (status == Status.FAILED.value)
-        any_computed = computed.any()
-        for array in self.variables.values():
-            damaged |= bool(any_computed or array.file(chunk).exists()) and not array.is_intact(chunk)
+        status = self.status.load(chunk)  # first, since a running sweep writes it last
+        done = status == Status.DONE.value
+        computed = done | (status == Status.FAILED.value)
+        if done.any() and (lost := done & self._without_values(chunk)).any():
+            computed, damaged = computed & ~lost, True
+        else:
+            corrupt = (array.is_corrupt(chunk) for array in self.variables.values())
+            damaged = not done.any() and (self.has_lost_status(chunk) or any(corrupt))
         unasked = ~mask_of(self.records.requests, self.status.box_of(chunk))
-        blank = unasked * np.int8(Status.NOT_REQUESTED)
-        return (np.where(computed, status, blank) if any_computed and not damaged else blank), damaged
+        return np.where(computed, status, unasked * np.int8(Status.NOT_REQUESTED)), damaged
+
+    def has_lost_status(self, chunk: Point) -> bool:
+        """Format 2 makes a chunk's status file before its values."""
+        has_values = any(one.file(chunk).exists() for one in self.variables.values() if all(one.depends))
+        expected = has_values and self.root.attributes["hsr_format"] > 1
+        return self.status.is_corrupt(chunk) or (expected and not self.status.file(chunk).exists())
 
     def mend(self) -> None:
-        """Make the status on disk true, and drop damaged files so that readers see NaN there."""
-        damaged = []
+        """Make the status and the root on disk true, and drop corrupt files so that readers see NaN there."""
+        write_root(self.folder, self.root)
         for chunk in self.chunks():
-            status, is_damaged = self.true_status(chunk)
-            if is_damaged or not np.array_equal(status, self.status.load(chunk)):
+            status, damaged = self.true_status(chunk)
+            if damaged or not np.array_equal(status, self.status.load(chunk)):
                 self.status.save(chunk, status)
-            if is_damaged:
-                damaged.append(chunk)
-        for chunk in damaged:
-            for array in self.variables.values():
-                if not array.is_intact(chunk):
-                    array.file(chunk).unlink(missing_ok=True)
+            for array in self.variables.values() if damaged else ():
+                if array.is_corrupt(chunk):
+                    array.file(chunk).unlink()
 
     def write(self, results: Iterable[Result]) -> None:
         """Store results, writing each chunk that they touch once."""
@@ -105,23 +130,36 @@ class Store:
         for result in results:
             by_chunk.setdefault(self.status.chunk_of(result.box), []).append(result)
         for chunk, group in by_chunk.items():
-            for name, array in self.variables.items():
-                array.save(chunk, _merged(array, chunk, name, group))
-            # The status goes last: a point is done only once all its values are stored.
             status = self.status.load(chunk)
+            if not self.status.file(chunk).exists():
+                self.status.save(chunk, status)
+            self.write_values(chunk, group)
+            # The status goes last: a point is done only once all its values are stored.
             for result in group:
                 status[self.status.index_in_chunk(result.box)] = np.int8(Status.FAILED) - result.done
             self.status.save(chunk, status)
 
-    def values_at(self, point: Point) -> dict[str, float]:
-        return {name: array.read(single(point)).item() for name, array in self.variables.items()}
+    def write_values(self, chunk: Point, results: Sequence[Result]) -> None:
+        for name, array in self.variables.items():
+            array.save(chunk, _merged(array, chunk, name, results))
+
+    def values_at(self, point: Point) -> dict[str, NDArray[np.float64]]:
+        return {name: array.read(single(point)) for name, array in self.variables.items()}
 
     def record(self, records: Records) -> None:
-        attributes = self._root["attributes"] | records.as_attributes()
-        if attributes != self._root["attributes"]:
-            self._root["attributes"] = attributes
-            replace_file(self.folder / "zarr.json", json.dumps(self._root, indent=2).encode(), durable=True)
+        self.root = replace(self.root, attributes=self.root.attributes | records.as_attributes())
+        write_root(self.folder, self.root)
         self.records = records
+
+    def _without_values(self, chunk: Point) -> Mask:
+        """The points of a chunk for which some variable holds no result."""
+        values = {name: array.load(chunk) for name, array in self.variables.items()}
+        lacking = np.zeros(shape_of(self.status.box_of(chunk)), bool)
+        for array in values.values():
+            lacking |= is_blank(array).any(tuple(range(lacking.ndim, array.ndim)))
+        if self.root.attributes["hsr_format"] == 1:
+            lacking |= format1.cannot_be_finished(self.sweep.study, values)
+        return lacking
 
     def _check_records(self) -> None:
         lengths = [len(values) for values in self.sweep.dims.values()]
@@ -131,44 +169,61 @@ class Store:
                 if not edges or len(edges) % 2 or not all(edge in range(length + 1) for edge in edges):
                     raise ValueError("a record lies outside the grid")
 
-    def _arrays(self, described: Mapping[str, Any]) -> dict[str, ChunkedArray]:
-        """Every array but the coordinates, provided that it is laid out just as `ChunkedArray` assumes."""
+    def _arrays(self) -> dict[str, ChunkedArray]:
+        """`status` and the variables, provided that they are laid out just as `ChunkedArray` assumes."""
         dims = [dimension_name(key) for key in self.sweep.dims]
         shape = tuple(len(values) for values in self.sweep.dims.values())
-        chunks = tuple(described["status"]["chunk_grid"]["configuration"]["chunk_shape"])
+        chunks = tuple(_chunk_shape(self.root.arrays["status"]))
         arrays = {}
-        for name in sorted(described.keys() - dims):
-            found = described[name]
-            dtype, fill = (STATUS_TYPE, 0) if name == "status" else (VALUE_TYPE, math.nan)
-            depends = tuple(dim in (found.get("dimension_names") or ()) for dim in dims)
-            own = [
-                side
-                for side, kept in zip(zip(dims, shape, chunks, strict=True), depends, strict=True)
-                if kept
-            ]
-            steps = found["chunk_grid"]["configuration"]["chunk_shape"]
+        for name, found in sorted(self.root.arrays.items()):
+            if not name.isidentifier():
+                raise ValueError("a name leads out of the store")
+            if _layout(read_json(self.folder / name / "zarr.json") or found) != _layout(found):
+                raise ValueError(f"{name} was replaced")
+            names = found.get("dimension_names") or []
+            if name in dims or set(names).isdisjoint(dims):  # a coordinate
+                continue
+            dtype, fill = (STATUS_TYPE, 0) if name == "status" else (VALUE_TYPE, BLANK)
+            depends = tuple(dim in names for dim in dims)
+            own_shape, seals = tuple(found["shape"][sum(depends) :]), len(found["codecs"]) - 3
+            sides = [side for side in zip(dims, shape, chunks, strict=True) if side[0] in names]
+            sides += zip(names[sum(depends) :], own_shape, own_shape, strict=True)
+            expected = encoding(dtype, seals)
             if not (
-                name.isidentifier()
-                and own == list(zip(found.get("dimension_names") or (), found["shape"], steps, strict=True))
-                and all(step > 0 for step in steps)
+                sides == list(zip(names, found["shape"], _chunk_shape(found), strict=True))
+                and all(step > 0 for step in _chunk_shape(found))
                 and found["data_type"] == dtype.name
-                and found["chunk_key_encoding"] == encoding(dtype)["chunk_key_encoding"]
-                and [codec["name"] for codec in found["codecs"]] == ["bytes", "blosc", "crc32c"]
+                and found["chunk_key_encoding"] == expected["chunk_key_encoding"]
+                and _names(found["codecs"]) == ["bytes", *_names(expected["compressors"])]
             ):
                 raise ValueError(f"{name} has another layout")
-            arrays[name] = ChunkedArray(self.folder / name, dtype, fill, shape, chunks, depends)
+            arrays[name] = ChunkedArray(
+                self.folder / name, dtype, fill, shape, chunks, depends, own_shape, seals
+            )
         return arrays
+
+
+def _chunk_shape(array: Document) -> list[int]:
+    return list(array["chunk_grid"]["configuration"]["chunk_shape"])
+
+
+def _names(codecs: Sequence[Document]) -> list[str]:
+    return [codec["name"] for codec in codecs]
+
+
+def _layout(array: Document) -> tuple[Any, ...]:
+    return array["shape"], _chunk_shape(array), array["chunk_key_encoding"], _names(array["codecs"])
 
 
 def _merged(array: ChunkedArray, chunk: Point, name: str, results: Sequence[Result]) -> NDArray[np.float64]:
     """A chunk's values with these results put in."""
-    shared = tuple(axis for axis, kept in enumerate(array.depends) if not kept)
-    if not shared and shape_of(results[0].box) == shape_of(array.box_of(chunk)):
+    if shape_of(array.part(results[0].box)) == shape_of(array.box_of(chunk)) and results[0].done.all():
         return results[0].values[name]
     values = array.load(chunk)
     for result in results:
         index, new = array.index_in_chunk(result.box), result.values[name]
-        if shared:  # a failure here must not take a value from the other points that share it
-            new = np.where(result.done.any(axis=shared, keepdims=True), new, values[index])
+        if not result.done.all():  # a failure must not take a value from the other points that share it
+            done = result.done.any(axis=array.shared_axes, keepdims=True)
+            new = np.where(done.reshape(done.shape + (1,) * len(array.own_shape)), new, values[index])
         values[index] = new
     return values

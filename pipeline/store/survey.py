@@ -9,7 +9,9 @@ import numpy as np
 from pipeline.errors import InputError
 from pipeline.store.boxes import Box, Mask, Point, Region, mask_of, with_side
 from pipeline.store.layout import Status, coordinates_match
+from pipeline.store.root import is_shown
 from pipeline.store.store import Store
+from pipeline.sweep import dimension_name
 
 SAMPLE_POINTS = 16
 
@@ -20,16 +22,24 @@ class Survey:
     done_in_target: int = 0
     damaged_chunks: int = 0
     damaged_coordinates: bool = False
-    stale: bool = False  # the status on disk is not the true one
+    damaged_root: bool = False
+    stale: bool = False  # the status or the root on disk is not the true one
     # Finished points drawn at random, for each algorithm. A study without algorithms has them under "".
     samples: dict[str, list[Point]] = field(default_factory=dict)
 
 
+def coordinates_are_sound(store: Store) -> bool | None:
+    """False if they were edited, and None if they are damaged."""
+    grids = {"status", *store.variables, *map(dimension_name, store.sweep.dims)}
+    return coordinates_match(store.folder, store.sweep, sorted(store.root.arrays.keys() - grids))
+
+
 def survey(store: Store, target: Sequence[Region] = ()) -> Survey:
-    match = coordinates_match(store.folder, store.sweep)
+    match = coordinates_are_sound(store)
     if match is False:
         raise InputError(f"The coordinates of {store.path} were edited, so hsr leaves it untouched.")
-    found = Survey(damaged_coordinates=match is None)
+    found = Survey(damaged_coordinates=match is None, damaged_root=not is_shown(store.folder, store.root))
+    found.stale = found.damaged_root
     rng = np.random.default_rng(0)
     drawn: dict[str, list[tuple[float, Point]]] = {}
     for chunk in store.chunks():

@@ -28,7 +28,7 @@ def compute(block: Block) -> dict[str, Floats]:
             results["P_MR"][index] = (
                 sum(access.power[:, None, ..., wagon] for wagon in range(wagons)) / wagons
             )
-    return results
+    return results | {"aboard": floats(block.axes["L"]) * model.train.users_per_wagon}
 
 
 def check(block: Block) -> list[str]:
@@ -45,6 +45,7 @@ STUDY = Study(
         Variable("P_BS", "W", "site transmit power"),
         Variable("P_MR", "W", "mean relay transmit power"),
         Variable("P_bound", "W", "lower bound on the power for the same users on each relay"),
+        Variable("aboard", "users", "users on the train", only=("L", "train.users_per_wagon", "scenario")),
     ),
     compute=compute,
     check=check,

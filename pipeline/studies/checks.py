@@ -40,6 +40,11 @@ def check_model(block: Block) -> list[str]:
             notes += _one_rb_notes(block, model.access, "access")
     if model.link != "direct":
         return notes + _shortage_notes(block) + _cap_notes(block)
+    if model.direct.receive_gain_dbi is None and model.radio.receive_gain_dbi:
+        notes.append(
+            f"Handsets take the roof antenna's radio.receive_gain_dbi={model.radio.receive_gain_dbi:g}. "
+            "Set direct.receive_gain_dbi to give them their own."
+        )
     if model.radio.rbs not in (Radio.rbs, model.direct.rbs):
         notes.append(f"radio.rbs has no effect with link=direct, which has direct.rbs={model.direct.rbs}.")
     return notes + _one_rb_notes(block, model.radio, "radio")

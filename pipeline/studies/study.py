@@ -1,6 +1,6 @@
 """What a study declares. The runner and the store know nothing else about it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any
@@ -33,23 +33,48 @@ class Block:
 
 
 @dataclass(frozen=True)
+class Coordinate:
+    name: str
+    dim: str
+    values: Sequence[Any] | NDArray[Any]
+    units: str
+    long_name: str
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """A dimension that a variable has at each point, such as `site`. It is the same all over a store."""
+
+    names: tuple[str, ...]  # its own, and then those of any further coordinates along it
+    coordinates: Callable[[Block], Sequence[Coordinate]]
+    shaped_by: tuple[str, ...]  # patterns of the keys that decide the coordinates, and so cannot be swept
+
+    @property
+    def name(self) -> str:
+        return self.names[0]
+
+
+@dataclass(frozen=True)
 class Variable:
     name: str
     units: str
     long_name: str
     independent_of: tuple[str, ...] = ()  # patterns of the keys, and `run`, that are not its dimensions
+    only: tuple[str, ...] = ("*",)  # or patterns of the only ones that may be
+    own_dims: tuple[Dimension, ...] = ()  # they follow the grid's
     flags: tuple[str, ...] = ()  # for a code, a word for each of the values 0, 1, 2…
 
     def depends_on(self, key: str) -> bool:
-        return not any(fnmatchcase(key, pattern) for pattern in self.independent_of)
+        return matches(key, self.only) and not matches(key, self.independent_of)
 
 
 @dataclass(frozen=True)
 class Study:
     """A study's grid and results.
 
-    `compute` gives each variable an array over those of `axes` that it depends on. A point's values never
-    depend on the rest of its block. Work is shared along every axis but `run`, so cut blocks there first.
+    `compute` gives each variable an array over those of `axes` that it depends on, and then its own
+    dimensions. A point's values never depend on the rest of its block. Work is shared along every axis but
+    `run`, so cut blocks there first.
 
     `check` raises `InputError` for settings that have no meaning, and returns what the user should know
     about the others. It is quick. `warm_up` compiles what `compute` will call.
@@ -65,4 +90,16 @@ class Study:
     unused: tuple[str, ...]  # patterns of the keys that have no effect on it
 
     def uses(self, key: str) -> bool:
-        return not any(fnmatchcase(key, pattern) for pattern in self.unused)
+        return not matches(key, self.unused)
+
+    @property
+    def own_dims(self) -> list[Dimension]:
+        return list(dict.fromkeys(dim for variable in self.variables for dim in variable.own_dims))
+
+    @property
+    def array_names(self) -> list[str]:
+        return [*(one.name for one in self.variables), *(name for dim in self.own_dims for name in dim.names)]
+
+
+def matches(key: str, patterns: Sequence[str]) -> bool:
+    return any(fnmatchcase(key, pattern) for pattern in patterns)

@@ -8,6 +8,7 @@ import zarr
 
 from pipeline.config import load
 from pipeline.run import run
+from pipeline.store.root import read_json, read_root, write_root
 
 
 def make_store(path, settings):
@@ -18,14 +19,18 @@ def make_store(path, settings):
 
 def set_status(path, where, code):
     """Leave the values in place, as a run does that dies between writing them and their status."""
-    zarr.open_array(path / "status")[where] = code
+    with zarr.config.set({"array.write_empty_chunks": True}):
+        zarr.open_array(path / "status")[where] = code
 
 
 def rename_algorithms(path, names):
     """As a store from someone else may be. The names must ascend."""
-    zarr.open_array(path / "algorithm")[:] = np.array(names)
-    group = zarr.open_group(path, use_consolidated=False)
-    group.attrs["config"] = json.dumps(json.loads(group.attrs["config"]) | {"algorithm": names})
+    _, root = read_root(path)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        zarr.consolidate_metadata(path)
+        zarr.create_array(
+            path / "algorithm", data=np.array(names), dimension_names=["algorithm"], overwrite=True
+        )
+    root.arrays["algorithm"] = read_json(path / "algorithm" / "zarr.json")
+    root.attributes["config"] = json.dumps(json.loads(root.attributes["config"]) | {"algorithm": names})
+    write_root(path, root)

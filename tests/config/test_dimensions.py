@@ -10,7 +10,7 @@ import pytest
 import pipeline
 from pipeline.config import load
 from pipeline.errors import InputError
-from tests.run.support import assert_same_bits, files
+from tests.run.support import assert_same_bits, assert_same_store
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SMALL = "d_0=500,3000 runs=3"
@@ -103,7 +103,7 @@ def test_a_store_takes_further_scenarios_and_seeds_but_not_an_edited_one(write):
     sweep(f"{words} scenario=[mine.yaml] seed=[2] store=s.zarr")
     for store in ("s.zarr", "fresh.zarr"):
         ds = sweep(f"{words} scenario=mine.yaml,frmcs_n100 seed=1,2 store={store}")
-    assert files("s.zarr") == files("fresh.zarr")
+    assert_same_store("s.zarr", "fresh.zarr")
     assert load(write(ds.attrs["config"])).sweep == load(json.loads(ds.attrs["config"])).sweep
     assert (
         load("sweep.yaml").store

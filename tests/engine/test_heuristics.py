@@ -72,4 +72,7 @@ def test_ties_and_extremes_end_in_a_feasible_answer(algorithm):
         ):
             solution = solve_one(changed, algorithm, certify=True)
             check_feasible(changed, solution)
-            assert not solution.bound[0] > solution.total[0]
+            if algorithm in EQUAL_SHARES:
+                assert np.isnan(solution.bound[0])
+            else:
+                assert 0 <= solution.bound[0] <= solution.total[0]

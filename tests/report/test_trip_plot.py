@@ -18,6 +18,6 @@ def test_rounding_is_not_drawn_as_an_outage():
 
 def test_a_trip_drawn_by_another_version_says_so(tmp_path):
     ds = open_store(make_store(tmp_path / "trip.zarr", "study=trip L=2 line.spacing_m=100 runs=1"))
-    for version, warned in ((ds.results_version, False), (-1, True)):
+    for version, warned in ((ds.results_version, False), (ds.results_version + 1, True)):
         (plot,) = trip_plot(ds.assign_attrs(results_version=version), progress(ds))
         assert ("may differ" in plot.caption) == warned

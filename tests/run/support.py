@@ -65,11 +65,18 @@ def assert_same_bits(found, expected):
     assert set(found.variables) == set(expected.variables)
     for name, variable in expected.variables.items():
         assert found[name].dims == variable.dims, name
-        if variable.dtype.kind in "OT":
+        if variable.dtype.kind in "OTU":
             assert found[name].values.tolist() == variable.values.tolist(), name
         else:
             assert found[name].dtype == variable.dtype, name
             assert found[name].values.tobytes() == variable.values.tobytes(), name
+
+
+def assert_same_store(found, expected):
+    """For a store that was extended, whose chunks may be sealed otherwise than a fresh one's."""
+    found, expected = plain(found), plain(expected)
+    assert_same_bits(found, expected)
+    assert found.attrs == expected.attrs
 
 
 def files(folder):

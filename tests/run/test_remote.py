@@ -11,7 +11,17 @@ from distributed import Client
 import hsrcore
 from pipeline.errors import InputError
 from pipeline.run import run
-from tests.run.support import count, files, free_port, request, resume_here, run_here, wait_until, words
+from tests.run.support import (
+    assert_same_store,
+    count,
+    files,
+    free_port,
+    request,
+    resume_here,
+    run_here,
+    wait_until,
+    words,
+)
 
 pytestmark = pytest.mark.usefixtures("workplace")
 DASK = [sys.executable, "-m", "dask"]
@@ -55,7 +65,7 @@ def test_a_users_algorithm_travels_to_the_workers_and_their_scheduler_stays(star
             client.submit(__import__, "mine").result()
         wait_until(lambda: not any(key.startswith("hsr") for key in client.who_has()))
     run_here("fresh.zarr", **settings | {"runs": 3})
-    assert files("s.zarr") == files("fresh.zarr")
+    assert_same_store("s.zarr", "fresh.zarr")
 
 
 def test_waiting_for_a_worker_is_said_and_a_lost_scheduler_leaves_a_store_that_resumes(

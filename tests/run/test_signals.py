@@ -1,12 +1,15 @@
 import ctypes
+import os
 import signal
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from pipeline.errors import Interrupted
+from pipeline.run import status
 from pipeline.run.signals import interruptible, stopping_on_signals
-from tests.run.support import run_here, wait_until
+from tests.run.support import DEADLINE_SECONDS, HSR, run_here, wait_until
 
 
 def test_a_signal_that_lands_in_a_callback_from_c_still_stops_the_run(capfd):
@@ -31,3 +34,32 @@ def test_a_signal_can_be_held_back_and_the_former_handlers_return():
 def test_a_sweep_runs_in_any_thread(workplace):
     with ThreadPoolExecutor() as pool:
         assert pool.submit(run_here, "s.zarr").result().computed == 120
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="needs a POSIX terminal")
+def test_a_closed_terminal_stops_the_run_with_129(workplace):
+    import pty
+
+    ours, theirs = pty.openpty()
+    command = ["setsid", "--ctty", HSR, "run", "runs=1e6", "store=s.zarr", "cluster=serial"]
+    with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs) as process:
+        try:
+            os.close(theirs)
+            shown = b""
+            while b"points" not in shown:
+                shown += os.read(ours, 1000)
+            os.close(ours)
+            assert process.wait(DEADLINE_SECONDS) == 129
+        finally:
+            process.kill()
+    assert "Damaged" not in status("s.zarr")
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="needs POSIX signals")
+def test_under_nohup_a_run_goes_on():
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        with stopping_on_signals(str):
+            assert signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    finally:
+        signal.signal(signal.SIGHUP, before)

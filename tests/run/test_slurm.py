@@ -72,3 +72,18 @@ def test_without_sbatch_no_store_is_made(monkeypatch):
     with pytest.raises(InputError, match="sbatch"):
         run_here("s.zarr", cluster="slurm")
     assert not Path("s.zarr").exists()
+
+
+def test_a_submission_that_fails_after_its_trial_shows_sbatchs_words_and_stops(workplace, monkeypatch, hsr):
+    sbatch = workplace / "sbatch"
+    sbatch.write_text(
+        '#!/bin/sh\n[ "$1" = --test-only ] && exit 0\n'
+        'echo tried >> tries\necho "sbatch: error: QOS limit" >&2\nexit 1\n'
+    )
+    sbatch.chmod(0o755)
+    monkeypatch.setenv("PATH", str(workplace), prepend=os.pathsep)
+    monkeypatch.setattr(slurm, "_PAUSES_SECONDS", (0, 0.1, 0.1))
+    result = hsr("run", "study=spacing", "cluster=slurm", "cluster.workers=2")
+    assert result.returncode == 1
+    assert "SLURM takes none of their jobs: sbatch: error: QOS limit" in result.stderr.splitlines()[-1]
+    assert Path("tries").read_text().count("tried") == 6

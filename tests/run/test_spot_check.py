@@ -9,7 +9,7 @@ import pytest
 from pipeline.errors import InputError
 from pipeline.run import spot_check, status
 from pipeline.store import open_store, sweep_of
-from pipeline.studies import STUDIES
+from pipeline.studies import STUDIES, corrections
 from tests.run.support import files, resume_here, run_here
 
 pytestmark = pytest.mark.usefixtures("workplace")
@@ -36,10 +36,17 @@ def assert_refused_but_readable(reason, **settings):
     assert (open_store("s.zarr").status == 1).all()
 
 
-def test_another_results_version_is_refused(monkeypatch):
+def test_a_correction_stops_only_the_stores_whose_numbers_it_changes(monkeypatch):
     run_here("s.zarr")
-    monkeypatch.setattr(spot_check, "RESULTS_VERSION", 1000)
-    assert_refused_but_readable("gives version 1000")
+    run_here("spared.zarr", L=2)
+    correction = corrections.Correction("three wagons", lambda sweep: 3 in sweep.dims["L"])
+    with monkeypatch.context() as later:
+        later.setattr(corrections, "CORRECTIONS", [*corrections.CORRECTIONS, correction])
+        assert_refused_but_readable("before a correction to three wagons")
+        assert run_here("spared.zarr").computed == 60
+        assert run_here("spared.zarr", runs=6).computed == 24  # its three wagons are the corrected ones
+    with pytest.raises(InputError, match="it has results version 2"):
+        run_here("spared.zarr", runs=7)
 
 
 @pytest.mark.parametrize("algorithm", ["hungarian", "proposed"])

@@ -8,7 +8,16 @@ import pytest
 from pipeline.errors import InputError
 from pipeline.run import dry_run, status
 from pipeline.store import open_store
-from tests.run.support import assert_same_bits, count, files, plain, request, resume_here, run_here
+from tests.run.support import (
+    assert_same_bits,
+    assert_same_store,
+    count,
+    files,
+    plain,
+    request,
+    resume_here,
+    run_here,
+)
 
 pytestmark = pytest.mark.usefixtures("workplace", "small_chunks")
 POINTS = 120
@@ -34,7 +43,7 @@ def test_extending_computes_only_what_is_new_and_equals_a_fresh_run(common, more
     first = run_here("s.zarr", **common)
     extended, fresh = run_here("s.zarr", **common | more), run_here("fresh.zarr", **common | more)
     assert (extended.reused, extended.computed) == (first.computed, fresh.computed - first.computed)
-    assert files("s.zarr") == files("fresh.zarr")
+    assert_same_store("s.zarr", "fresh.zarr")
 
 
 def test_a_dataset_opened_before_an_extension_never_shows_the_new_grids_values():
@@ -99,7 +108,7 @@ def test_points_that_nobody_asked_for_stay_empty_until_someone_does():
     everything = {"L": "2,3,4", "d_0": "0,500,1000,2000"}
     run_here("s.zarr", **everything)
     run_here("fresh.zarr", **everything)
-    assert files("s.zarr") == files("fresh.zarr")
+    assert_same_store("s.zarr", "fresh.zarr")
 
 
 def test_a_dry_run_tells_what_is_reused_and_writes_nothing(workplace):
@@ -156,3 +165,15 @@ def test_other_settings_are_refused_by_key_and_both_values(change, message):
             action("s.zarr", **{"radio__rbs": "[50]"} | change)
         assert message in str(refusal.value)
     assert files("s.zarr") == before
+
+
+def test_a_store_from_before_handsets_had_a_gain_stops_only_where_they_are_served():
+    old = {"scenario": "lte", "direct__receive_gain_dbi": "null", "runs": 1}
+    run_here("relays.zarr", **old, link="[relays]")
+    run_here("direct.zarr", **old, link="direct")
+    for store in ("relays.zarr", "fresh.zarr"):
+        run_here(store, scenario="lte", runs=2, link="direct,relays")
+    assert_same_store("relays.zarr", "fresh.zarr")
+    with pytest.raises(InputError, match=r"direct\.receive_gain_dbi is null there, and 0 here"):
+        run_here("direct.zarr", scenario="lte", link="direct")
+    assert any("Handsets take the roof" in note for note in resume_here("direct.zarr").notes)

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import pipeline
-from hsrcore.version import RESULTS_VERSION
 from pipeline.analysis import export_csv
 from pipeline.errors import InputError
 from pipeline.run import status
 from pipeline.store import open_store, sweep_of
-from pipeline.store.layout import FORMAT_VERSION
-from tests.run.support import count, files, plain, resume_here
+from pipeline.store.root import FORMAT_VERSION
+from pipeline.store.store import Store
+from tests.run.support import assert_same_bits, count, files, plain, resume_here, run_here
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 pytestmark = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -46,14 +46,37 @@ def test_the_finished_one_needs_nothing(version, tmp_path):
     assert files(store) == before
 
 
-def test_the_interrupted_one_resumes_unless_the_results_version_has_moved(version, tmp_path):
-    """If this finds other numbers under the same results version, that version needs raising."""
-    store, _ = unpack(version, "interrupted", tmp_path)
+def test_the_interrupted_one_resumes_and_extends_with_what_it_holds(version, tmp_path):
+    """If this finds other numbers, they need an entry in `CORRECTIONS`."""
+    store, values = unpack(version, "interrupted", tmp_path)
     pending = count(store, 0)
     assert pending > 0
-    if plain(store).attrs["results_version"] == RESULTS_VERSION:
-        assert resume_here(store).computed == pending
-        assert (count(store, 1), count(store, 3)) == (48, 16)
-    else:
-        with pytest.raises(InputError, match="results version"):
-            resume_here(store)
+    assert resume_here(store).computed == pending
+    assert (count(store, 1), count(store, 3)) == (48, 16)
+
+    larger = {"L": "2,3,5", "R_th": 0.128, "d_0": "0,1500", "runs": 5, "rbs_per_relay": "1,all"}
+    assert run_here(store, **larger).reused == 48
+    run_here(tmp_path / "fresh.zarr", **larger)
+    assert plain(store).attrs["hsr_format"] == FORMAT_VERSION
+    assert_same_bits(plain(store), plain(tmp_path / "fresh.zarr")[list(values)])
+
+
+def test_text_coordinates_work_in_everyday_xarray(version, tmp_path):
+    store, _ = unpack(version, "finished", tmp_path)
+    for ds in (open_store(store).mean("run"), pipeline.summarize(plain(store))):
+        assert set(ds.P_BS.idxmin("algorithm").values.ravel()) <= {"hungarian", "proposed"}
+
+
+@pytest.mark.parametrize("name", ["outage", "P_BS", "d_BS"])
+def test_a_chunk_from_before_its_results_is_found_and_computed_again(version, name, tmp_path):
+    store, _ = unpack(version, "finished", tmp_path)
+    before, array = plain(store), Store(store).variables[name]
+    (chunk,) = Store(store).chunks()
+    values = array.load(chunk)
+    values[1] = np.nan if version == 1 else array.fill
+    array.save(chunk, values)
+    assert "32 of 64" in status(store)
+    with pytest.raises(InputError, match="hsr resume"):
+        open_store(store)[name].load()
+    assert resume_here(store).computed == 32
+    assert_same_bits(plain(store), before)

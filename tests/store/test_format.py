@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from hsrcore.version import RESULTS_VERSION
 from pipeline.errors import InputError
 from pipeline.run import status
 from pipeline.store import open_store, sweep_of
@@ -38,7 +37,7 @@ def test_a_store_describes_itself():
     assert all(variable.attrs["units"] and variable.attrs["long_name"] for variable in ds.variables.values())
     assert ds.status.attrs["flag_values"] == [0, 1, 2, 3]
     assert ds.status.attrs["flag_meanings"] == "pending done failed not_requested"
-    assert (ds.attrs["hsr_format"], ds.attrs["results_version"], ds.attrs["seed"]) == (1, RESULTS_VERSION, 7)
+    assert (ds.attrs["hsr_format"], ds.attrs["results_version"], ds.attrs["seed"]) == (2, 1, 7)
     assert json.loads(ds.attrs["versions"])["numpy"] == np.__version__
     assert all(isinstance(value, str | int) for value in ds.attrs.values())
     assert json.loads(ds.attrs["config"])["seed"] == 7
@@ -86,7 +85,7 @@ def test_what_is_not_our_store_is_left_untouched(kind, workplace):
     elif kind == "newer":
         run_here(path)
         root = json.loads((path / "zarr.json").read_text())
-        root["attributes"]["hsr_format"] = 2
+        root["attributes"]["hsr_format"] = 3
         (path / "zarr.json").write_text(json.dumps(root))
     else:
         path.mkdir()

@@ -14,7 +14,7 @@ import pytest
 from pipeline.errors import InputError, Interrupted
 from pipeline.run import status
 from pipeline.store import chunks, open_store
-from tests.run.support import assert_same_bits, files, plain, resume_here, run_here
+from tests.run.support import assert_same_bits, assert_same_store, files, plain, resume_here, run_here
 
 pytestmark = pytest.mark.usefixtures("workplace", "small_chunks")
 PLANNING = {"study": "planning", "tau": "[1]"}
@@ -34,11 +34,12 @@ def damage(file, how):
 @pytest.mark.parametrize(("array", "recomputed"), [("outage", 24), ("status", 24), ("d_BS", 120), ("d_0", 0)])
 def test_a_damaged_chunk_is_found_and_recomputed(array, recomputed, how):
     run_here("s.zarr", **PLANNING)
-    whole = files("s.zarr")
-    damage(next(f for f in Path("s.zarr", array).rglob("*") if f.is_file() and f.name != "zarr.json"), how)
+    whole, before = files("s.zarr"), plain("s.zarr")
+    damage(next(f for f in Path("s.zarr", array).rglob("*") if f.is_file() and f.suffix != ".json"), how)
     assert "hsr resume s.zarr" in status("s.zarr")
     assert resume_here("s.zarr").computed == recomputed
-    assert files("s.zarr") == whole
+    assert files("s.zarr") == whole or array == "d_0"  # which is mended by writing the store anew
+    assert_same_bits(plain("s.zarr"), before)
 
 
 def test_reading_a_damaged_chunk_says_what_to_do():
@@ -46,7 +47,7 @@ def test_reading_a_damaged_chunk_says_what_to_do():
     damage(Path("s.zarr/P_BS/c.0.0.0.0.2"), "empty")
     ds = open_store("s.zarr")
     assert ds.served.notnull().all()
-    with pytest.raises(InputError, match=r"P_BS/c\S+ of .* is damaged. `hsr resume`"):
+    with pytest.raises(InputError, match=r"P_BS/c\S+ of .* is damaged or missing. `hsr resume`"):
         ds.P_BS.load()
 
 
@@ -55,7 +56,7 @@ def test_damage_is_not_copied_into_an_extension():
     damage(Path("s.zarr/P_BS/c.0.0.0.0.2"), "truncated")
     assert run_here("s.zarr", d_0="0,500,1000,2000").computed == 40 + 24
     run_here("fresh.zarr", d_0="0,500,1000,2000")
-    assert files("s.zarr") == files("fresh.zarr")
+    assert_same_store("s.zarr", "fresh.zarr")
 
 
 @pytest.mark.parametrize("extending", [False, True], ids=["in an empty folder", "extending"])
@@ -122,4 +123,4 @@ def test_any_sequence_of_runs_interruptions_and_damage_ends_as_a_fresh_run(seed,
                 assert_same_bits(ds.sel(asked), fresh.sel(asked))
     stop_at[0] = -1
     run_here("s.zarr", **everything)
-    assert files("s.zarr") == files("fresh.zarr")
+    assert_same_store("s.zarr", "fresh.zarr")

@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 from hsrcore.model import Model
+from pipeline.config import load
+from pipeline.config.keys import MODEL
 from pipeline.studies import STUDIES
+from pipeline.sweep import block_at
 from tests.studies.support import block_of, compute
 
 SWEEPS = {
@@ -50,27 +53,65 @@ def other_values(group, prefix=""):
         if is_dataclass(value):
             yield from other_values(value, key + ".")
         elif isinstance(value, str):
-            yield key, get_args(get_type_hints(type(group))[field.name])[-1]
-        else:
             yield (
                 key,
-                (not value) if isinstance(value, bool) else 2 if value in (None, 0, 1, np.inf) else 2 * value,
+                next(one for one in get_args(get_type_hints(type(group))[field.name])[::-1] if one != value),
             )
+        else:
+            yield key, not value if isinstance(value, bool) else other_number(MODEL[key], value)
 
 
-@pytest.mark.parametrize("name", SWEEPS)
-def test_keys_said_to_have_no_effect_have_none(name):
-    study, block = STUDIES[name], block_of(f"study={name} {SWEEPS[name]}")
-    block = replace(block, axes={axis: values[-1:] for axis, values in block.axes.items()})
-    before, checked = study.compute(block), 0
-    for key, value in other_values(Model()):
-        same = [v.name for v in study.variables if not (study.uses(key) and v.depends_on(key))]
-        if same:
-            after = study.compute(replace(block, model=block.model.with_values({key: value})))
-            for variable in same:
-                np.testing.assert_array_equal(after[variable], before[variable], err_msg=key)
-            checked += 1
-    assert checked > 3
+def other_number(key, value):
+    if value in (None, 0, np.inf):
+        return key.kind(300 if key.spec.units == "m" else 1 if key.in_range(1) else key.spec.high)
+    return key.kind(2 * value if key.in_range(2 * value) else value / 2)
+
+
+# Between them, these feel every key: the budgets are short on both hops, and each choice of code is taken.
+STRAINED = "L=3 train.users_per_wagon=4 access.rbs=4 access.power_dbm=-52 R_th=0.3"
+STRAINED += " radio.rbs=6 direct.rbs=8 radio.power_dbm=30"
+OTHER_CHOICES = "channel.path_loss=rma channel.fading=ricean access.fading=ricean rbs_per_relay=all"
+DIRECT = [
+    f"link=direct radio.power_dbm={dbm} direct.indoor_loss={loss}"
+    for dbm, loss in ((70, "printed"), (30, "per_metre"))
+]
+PROBES = {
+    "allocation": ("d_0=200,3000,9000 runs=30 algorithm=proposed,optimal", ["", OTHER_CHOICES, *DIRECT]),
+    "spacing": ("", ["link=cooperative", OTHER_CHOICES]),
+    "planning": (
+        "d_0=200,3000,9000,11000,90000 runs=30 line.sites=12 line.neighbours=1",
+        ["", OTHER_CHOICES, *(f"{link} line.spacing_m=6000" for link in DIRECT)],
+    ),
+    "reliability": (
+        "target_outage=0.45 runs=40 line.sites=4 line.neighbours=1 access.power_dbm=-50",
+        ["line.sites=2 line.neighbours=4 channel.shadowing_db=15", "", OTHER_CHOICES, *DIRECT],
+    ),
+    "trip": (
+        "runs=20 train.speed_kmh=1500 radio.power_dbm=10 line.sites=5 line.neighbours=1",
+        ["", OTHER_CHOICES],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_key_has_an_effect_if_and_only_if_it_is_said_to(name, monkeypatch):
+    """The second half shows that the first could fail."""
+    monkeypatch.setattr("hsrcore.planning.reliability._FIRST_LOOK", 1)  # quicker with so few runs
+    monkeypatch.setattr("hsrcore.planning.reliability._PLACES", [(0.5, 0.0), (1.0, 0.0)])
+    study, (common, probes) = STUDIES[name], PROBES[name]
+    unfelt = {key for key, _ in other_values(Model()) if study.uses(key)}
+    for probe in probes:
+        words = dict(word.split("=") for word in f"{STRAINED} {common} {probe}".split())
+        block = block_at(load({"study": name} | words).sweep, {})
+        before = study.compute(block)
+        for key, value in other_values(block.model):
+            same = [v.name for v in study.variables if not (study.uses(key) and v.depends_on(key))]
+            if (same or key in unfelt) and not (key == "link" and value == "direct"):
+                after = study.compute(replace(block, model=block.model.with_values({key: value})))
+                changed = {v for v in before if not np.array_equal(after[v], before[v], equal_nan=True)}
+                assert changed.isdisjoint(same), key
+                unfelt -= {key} if changed else set()
+    assert not unfelt
 
 
 def test_the_certificate_does_not_depend_on_earlier_problems():

@@ -11,7 +11,7 @@ from hsrcore.units import lossless_gain_db
 from pipeline.errors import InputError
 from tests import exact, reference
 from tests.instances import Instance
-from tests.studies.support import block_of, compute
+from tests.studies.support import block_of, compute, notes_of
 
 FLAT = "channel.fading=none channel.shadowing_db=0"
 
@@ -90,3 +90,13 @@ def test_cooperation_is_never_worse(words, shedding):
     gained = together.served - alone.served if "served" in alone else alone.outage - together.outage
     assert ((gained > 0) | ((gained == 0) & (together.P_BS <= alone.P_BS))).all()
     assert (gained > 0).any()
+
+
+@pytest.mark.parametrize("scenario", ["lte", "frmcs_n100", "frmcs_n101"])
+def test_a_handset_does_not_pay_for_the_roofs_cable(scenario):
+    words = f"scenario={scenario} link=direct L=1 train.users_per_wagon=2 R_th=0.01 d_0=0 runs=3"
+    words += " direct.indoor_loss=per_metre"
+    own, weak_roof = compute(words), compute(f"{words} radio.receive_gain_dbi=-20")
+    assert own.equals(weak_roof)
+    np.testing.assert_allclose(compute(f"{words} direct.receive_gain_dbi=null").P_BS, own.P_BS * 10**0.3)
+    assert "Handsets take the roof" in notes_of(f"{words} direct.receive_gain_dbi=null")

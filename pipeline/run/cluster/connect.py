@@ -41,7 +41,7 @@ def dask_workers(
             stack.enter_context(_quiet())
             logs = store.with_name(f"{store.stem}-logs")
             if settings.kind == "slurm":
-                cluster, starting = stack.enter_context(slurm_cluster(settings, points, logs)), None
+                cluster, starting = stack.enter_context(slurm_cluster(settings, points, logs))
             else:
                 cluster, starting = stack.enter_context(local_cluster(settings, points))
             # The scheduler is in this process, so passing results through it would only copy them.

@@ -1,19 +1,22 @@
 """Workers as SLURM jobs, one each, which are replaced as they reach their walltime."""
 
+import asyncio
 import logging
 import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import dask
 
 from pipeline.config import ClusterSettings
-from pipeline.errors import InputError
+from pipeline.errors import InputError, RunError
 from pipeline.run.cluster.network import (
     LOOPBACK,
     is_loopback,
@@ -22,9 +25,12 @@ from pipeline.run.cluster.network import (
     security_of,
     tls_files,
 )
+from pipeline.run.progress import say
+from pipeline.run.wording import printable
 
 DEFAULT_JOBS = 8
 _LONGEST_MARGIN_SECONDS = 120
+_PAUSES_SECONDS = (0, 1, 2, 4)  # before each try to submit a job
 
 
 def waiting_hint(settings: ClusterSettings, logs: Path) -> str:
@@ -35,36 +41,78 @@ def waiting_hint(settings: ClusterSettings, logs: Path) -> str:
 
 
 @contextmanager
-def slurm_cluster(settings: ClusterSettings, points: int, logs: Path) -> Iterator[Any]:
+def slurm_cluster(settings: ClusterSettings, points: int, logs: Path) -> Iterator[tuple[Any, Future[Any]]]:
+    """A cluster, and a future that fails if SLURM takes none of its jobs."""
     if not shutil.which("sbatch"):
         raise InputError(
             "cluster=slurm needs SLURM's sbatch, which is not on the PATH. Run this on a login node."
         )
     # A job that died is replaced this soon. Dask would wait for it to come back.
     with dask.config.set({"distributed.deploy.lost-worker-timeout": "5s"}):
-        cluster = idle_cluster(settings, logs)
+        submissions = _Submissions()
+        cluster = idle_cluster(settings, logs, submissions)
         try:
             _try_script(cluster.job_script())
             logs.mkdir(parents=True, exist_ok=True)
             jobs = settings.workers or min(DEFAULT_JOBS, points)
             cluster.adapt(minimum_jobs=jobs, maximum_jobs=jobs)  # unlike scale(), this replaces jobs
-            yield cluster
+            yield cluster, submissions.refused
         finally:
             with suppress(OSError, RuntimeError):
                 cluster.close(timeout=30)
 
 
-def idle_cluster(settings: ClusterSettings, logs: Path) -> Any:
+class _Submissions:
+    """Dask submits in the background, and would wait in silence for a job that sbatch has refused."""
+
+    def __init__(self) -> None:
+        self.refused: Future[None] = Future()
+        self.jobs: set[object] = set()  # queued or running
+        self._said: set[str] = set()
+
+    async def submit(self, job: object, attempt: Callable[[], Awaitable[str]]) -> str:
+        for pause in _PAUSES_SECONDS:
+            await asyncio.sleep(pause)
+            try:
+                answer = await attempt()
+            except (RuntimeError, OSError) as error:
+                words = printable(" ".join(str(error).rpartition("stderr:")[2].split())) or "no reason given"
+                self._say_once(f"SLURM did not take a job, which is tried again: {words}")
+            else:
+                self.jobs.add(job)
+                return answer
+        if self.jobs:  # as at a limit on one user's jobs
+            self._say_once("SLURM takes no more jobs. The run goes on with those that it has.")
+        elif not self.refused.done():
+            self.refused.set_exception(RunError(f"SLURM takes none of their jobs: {words}"))
+        return "0"  # Dask needs an id. It is never cancelled, since it is not among `jobs`.
+
+    def _say_once(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            say(message)
+
+
+def idle_cluster(settings: ClusterSettings, logs: Path, submissions: _Submissions | None = None) -> Any:
     """A scheduler that has submitted no job yet."""
     try:
         from dask_jobqueue.slurm import SLURMCluster, SLURMJob
     except ImportError:
         raise InputError("cluster=slurm needs dask-jobqueue: pip install dask-jobqueue") from None
 
+    sent = submissions or _Submissions()
+
     class Job(SLURMJob):
-        """dask-jobqueue would put these two into the script unquoted. `_worker_options` has them."""
+        async def _submit_job(self, script: str) -> str:
+            return await sent.submit(self, partial(super()._submit_job, script))
+
+        async def close(self) -> None:
+            if self in sent.jobs:
+                sent.jobs.discard(self)
+                await super().close()
 
         def __init__(self, *arguments: Any, **options: Any) -> None:
+            # dask-jobqueue would put these two into the script unquoted. `_worker_options` has them.
             super().__init__(*arguments, **options | {"security": None, "interface": ""})
 
     security = security_of(settings)
@@ -126,7 +174,7 @@ def _directive_value(text: str) -> str:
 
 
 def _try_script(script: str) -> None:
-    """Dask submits in the background and would retry a rejected job for ever, in silence."""
+    """Most refusals can be had before the store is made."""
     answer = subprocess.run(
         ["sbatch", "--test-only"], input=script, capture_output=True, text=True, check=False
     )

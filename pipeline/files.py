@@ -1,0 +1,79 @@
+"""Paths that users give, and files that are written whole or not at all."""
+
+import os
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from pipeline.errors import InputError
+
+
+def local_path(path: str | os.PathLike[str], what: str = "store") -> Path:
+    # Path() has already turned "s3://bucket" into "s3:/bucket". One letter is a Windows drive.
+    if re.match(r"[A-Za-z][\w+.-]+(::\w+)*:[/\\]", os.fspath(path)):
+        raise InputError(f"The {what} {path} is a URL. Give a path on this machine.")
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:
+        raise InputError(f"There is no home folder for {path}. Write the path in full.") from None
+
+
+@contextmanager
+def drafting(file: Path, draft: Path) -> Iterator[Path]:
+    """A draft that then takes the file's place. A reader, or a kill, meets the old content or the new."""
+    try:
+        yield draft
+        for _ in range(100 if os.name == "nt" else 0):
+            with suppress(PermissionError):  # Windows refuses while a reader has the file open
+                draft.replace(file)
+                return
+            time.sleep(0.05)
+        draft.replace(file)
+    except BaseException:
+        with suppress(OSError):
+            draft.unlink()
+        raise
+
+
+def replace_file(file: Path, content: bytes, durable: bool = False) -> None:
+    """For a store, which has one writer. A `durable` file outlasts a power cut too."""
+    with drafting(file, file.with_name(f"{file.name}.partial")) as draft:
+        draft.write_bytes(content)
+        if durable:
+            sync(draft)
+    if durable:
+        sync(file.parent)
+
+
+@contextmanager
+def writing(file: Path, outside: Path | None = None) -> Iterator[Path]:
+    """A draft of a file that a user asked for. `outside` is a store that must stay as it is."""
+    if outside is not None and file.resolve().is_relative_to(outside.resolve()):
+        raise InputError(f"{file} would lie inside the store. Choose a place outside it.")
+    try:
+        if file.is_dir():
+            raise InputError(f"Cannot write {file}: it is a folder. Choose another name.")
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with drafting(file, file.with_name(f".{file.name}.{os.getpid()}.partial")) as draft:
+            yield draft
+    except OSError as error:
+        raise InputError(f"Cannot write {file}: {error.strerror or error}. Choose another place.") from error
+
+
+def sync(path: Path) -> None:
+    """Bring a file's content, or the names in a folder, to the disk."""
+    if path.is_dir():
+        with suppress(OSError):  # Windows and some shares cannot
+            _sync(path, os.O_RDONLY)
+    elif os.access(path, os.W_OK):
+        _sync(path, os.O_RDWR)
+
+
+def _sync(path: Path, mode: int) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

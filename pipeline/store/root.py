@@ -1,0 +1,127 @@
+"""What describes a store. hsr keeps its part in a file of its own, and shows it in Zarr's root.
+
+Users may add variables and attributes with xarray, which replaces the root's attributes as it does so.
+"""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pipeline.errors import InputError
+from pipeline.files import replace_file
+from pipeline.store.folder import locate
+
+FORMAT_VERSION = 2
+OUR_FILE = "status/hsr.json"  # zarr warns of a strange file in a group's folder, but never lists an array's
+OUR_ATTRIBUTES = (
+    *("hsr_format", "study", "seed", "config", "results_version", "versions"),
+    *("requests", "failures", "engine"),
+)
+
+Document = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Root:
+    attributes: Document
+    arrays: dict[str, Document]  # Zarr's metadata of hsr's arrays
+    former_bytes: dict[str, list[int]] = field(default_factory=dict)  # an array's chunks, in earlier grids
+    is_kept: bool = True  # false if it was read from Zarr's root, whose arrays may be anyone's
+
+
+def read_root(path: Path) -> tuple[Path, Root]:
+    """A store's folder and its description. Anything else at that path is refused."""
+    try:
+        if (folder := locate(path)) is None:
+            raise InputError(f"There is no store at {path}. `hsr run` makes one.")
+        ours, zarrs = read_json(folder / OUR_FILE), read_json(folder / "zarr.json")
+        found = max(one["attributes"].get("hsr_format", 0) for one in (ours, zarrs) if "attributes" in one)
+        if 0 < found <= FORMAT_VERSION:
+            if ours:
+                return folder, Root(
+                    dict(ours["attributes"]), dict(ours["arrays"]), dict(ours["former_bytes"])
+                )
+            attributes = {
+                name: value for name, value in zarrs["attributes"].items() if name in OUR_ATTRIBUTES
+            }
+            return folder, Root(attributes, _members(zarrs), is_kept=False)
+    except InputError:
+        raise
+    except PermissionError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        found = 0
+    if found > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {found}, and this hsr reads up to {FORMAT_VERSION}. Upgrade hsr."
+        )
+    raise InputError(f"{path} is not an hsr store, and was left untouched. Give another path.")
+
+
+def write_root(folder: Path, root: Root) -> None:
+    """Write what differs from the disk. Our own file goes first, so that the rest can be made from it."""
+    shown = as_shown(folder, root)
+    documents = {
+        OUR_FILE: {"attributes": root.attributes, "arrays": root.arrays, "former_bytes": root.former_bytes}
+    }
+    documents |= {f"{name}/zarr.json": _members(shown)[name] for name in root.arrays}
+    for name, document in (documents | {"zarr.json": shown}).items():
+        if read_json(folder / name) != document:
+            (folder / name).parent.mkdir(exist_ok=True)
+            replace_file(folder / name, json.dumps(document, indent=2).encode(), durable=True)
+
+
+def as_shown(folder: Path, root: Root) -> Document:
+    """Zarr's root as it should be: our description, and whatever the user has added."""
+    zarrs = read_json(folder / "zarr.json")
+    members = {name: one for name, one in _members(zarrs).items() if "/" in name and (folder / name).is_dir()}
+    members |= users_members(folder, root)
+    for name, ours in root.arrays.items():
+        theirs = read_json(folder / name / "zarr.json").get("attributes", {})
+        members[name] = ours | {"attributes": ours.get("attributes", {}) | theirs}
+    theirs = {
+        name: value for name, value in zarrs.get("attributes", {}).items() if name not in OUR_ATTRIBUTES
+    }
+    return {
+        "attributes": root.attributes | theirs,
+        "zarr_format": 3,
+        "consolidated_metadata": {
+            "kind": "inline",
+            "must_understand": False,
+            "metadata": dict(sorted(members.items())),
+        },
+        "node_type": "group",
+    }
+
+
+def is_shown(folder: Path, root: Root) -> bool:
+    """Whether plain xarray finds all that is ours, and our own file is there to restore it from."""
+    zarrs = read_json(folder / "zarr.json")
+    shown = zarrs.get("attributes", {})
+    return (
+        (root.is_kept or root.attributes["hsr_format"] == 1)
+        and all(shown.get(name) == value for name, value in root.attributes.items())
+        and _members(zarrs).keys() >= root.arrays.keys()
+        and all(read_json(folder / name / "zarr.json") for name in root.arrays)
+    )
+
+
+def users_members(folder: Path, root: Root) -> dict[str, Document]:
+    """The metadata of the arrays and groups that are not ours."""
+    found = ((file.parent.name, read_json(file)) for file in folder.glob("*/zarr.json"))
+    return {name: document for name, document in found if document and name not in root.arrays}
+
+
+def read_json(file: Path) -> Document:
+    """Empty if it is missing or damaged."""
+    with suppress(FileNotFoundError, NotADirectoryError, ValueError, RecursionError):
+        if isinstance(document := json.loads(file.read_bytes()), dict):
+            return document
+    return {}
+
+
+def _members(zarrs: Mapping[str, Any]) -> dict[str, Document]:
+    return dict((zarrs.get("consolidated_metadata") or {}).get("metadata", {}))

@@ -1,0 +1,32 @@
+"""Changes to the numbers that the same settings give. Old and new numbers never share a store."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pipeline.sweep import Sweep
+
+
+@dataclass(frozen=True)
+class Correction:
+    what: str  # completes "it was made before a correction to …"
+    changes: Callable[["Sweep"], bool]  # whether any number of a grid is among those changed
+
+
+# Append one, and never remove any. Stores that it does not change go on as before.
+CORRECTIONS: list[Correction] = []
+
+
+def results_version() -> int:
+    return 1 + len(CORRECTIONS)
+
+
+def outdated(sweep: "Sweep", version: int) -> str | None:
+    """Why a store of this results version cannot take today's numbers, if it cannot."""
+    if version > results_version():
+        return f"it has results version {version}, and this hsr gives version {results_version()}"
+    since = CORRECTIONS[max(version - 1, 0) :]
+    return next(
+        (f"it was made before a correction to {one.what}" for one in since if one.changes(sweep)), None
+    )
