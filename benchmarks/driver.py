@@ -18,13 +18,13 @@ import numpy as np
 from benchmarks.figure import Figure, show
 from benchmarks.whole_run import POINTS_PER_RUN, STANDARD_GRID, engine_rate
 from pipeline.config import ClusterSettings, load
+from pipeline.display.progress import Progress
 from pipeline.run.cluster import dask_workers
 from pipeline.run.compute import Computed, compute
 from pipeline.run.dispatch import Dispatcher
 from pipeline.run.plan import plan_run, prepare_store
-from pipeline.run.progress import Progress
 from pipeline.run.workers import Workers
-from pipeline.store.boxes import shape_of, whole
+from pipeline.store.indexing import shape_of, whole
 from pipeline.studies import STUDIES
 from pipeline.sweep import Sweep
 

@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from benchmarks.figure import Figure, median_seconds, show
-from hsrcore.channel.backhaul import attach_to_best, draw_links
-from hsrcore.channel.backhaul import measure as measure_levels
-from hsrcore.channel.geometry import Layout, sight_from
+from hsrcore.channel.mean_loss import link_geometry
 from hsrcore.model import Model
+from hsrcore.snapshot.attachment import attach_to_best
+from hsrcore.snapshot.cells import draw_cells
 from hsrcore.timing import seconds_per_allocation
+from hsrcore.topology.deployment import Deployment
+from hsrcore.topology.sites import even_sites
 from pipeline.config import load
 from pipeline.studies import STUDIES
 from pipeline.sweep import block_at
@@ -54,11 +56,11 @@ def speed_up(what: str, against: str, ours: float, theirs: float, target: float)
 
 
 def fades_seconds() -> float:
-    """To draw the 10 × 50 fades of one scene."""
-    layout, runs = Layout(Model(), 10), np.arange(8)
-    sight = sight_from(layout, POSITIONS)
-    scenes = attach_to_best(sight, runs, measure_levels(sight, 0, runs))
-    return median_seconds(lambda: draw_links(layout, sight, scenes, 0), repeats=101) / len(scenes.run)
+    """To draw the 10 × 50 fades of one snapshot."""
+    line, runs = Deployment(Model(), 10, even_sites(1)), np.arange(8)
+    geometry = link_geometry(line, POSITIONS)
+    snapshots = attach_to_best(runs, np.stack([geometry.cnr_db] * len(runs)))
+    return median_seconds(lambda: draw_cells(line, geometry, snapshots, 0), repeats=101) / len(snapshots.run)
 
 
 def growth(algorithm: str) -> Figure:
@@ -82,7 +84,7 @@ def measure() -> Iterator[Figure]:
     floor = fades_seconds()
     yield Figure(
         "The same",
-        "its floor, one scene's fades",
+        "its floor, one snapshot's fades",
         f"{ours / floor:.0f} times the time ({floor * 1e6:.2f} µs)",
     )
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from hsrcore.algorithms import ALGORITHMS, Algorithm
 from hsrcore.allocation import solve
-from hsrcore.allocation.batch import Batch, Rules
-from hsrcore.arrays import Floats, Ints, floats, ints
+from hsrcore.allocation.problem import Batch, Constraints
+from hsrcore.compiler.arrays import Floats, Ints, floats, ints
 from hsrcore.model import Radio
 
 _LARGEST = 1e100  # products of two or three inputs must stay finite
@@ -64,12 +64,12 @@ def allocate(
         raise ValueError(f"rate must be one number or have shape ({receivers},), not {rates.shape}")
     if max_rbs is not None and _number("max_rbs", max_rbs, 1, math.inf) % 1 > 0:
         raise ValueError(f"max_rbs must be a whole number or None, not {max_rbs!r}")
-    if not callable(algorithm) and algorithm not in ALGORITHMS:
+    if not callable(algorithm) and algorithm not in list(ALGORITHMS):
         near = difflib.get_close_matches(str(algorithm).lower(), ALGORITHMS, 1, 0.7)
         hint = f"; did you mean {near[0]!r}?" if near else ""
         raise ValueError(f"unknown algorithm {algorithm!r}{hint} ({', '.join(ALGORITHMS)})")
 
-    rules = Rules(
+    constraints = Constraints(
         budget=_number("budget", budget, 0, _LARGEST),
         bandwidth=_number("bandwidth", bandwidth, 1 / _LARGEST, _LARGEST),
         efficiency=_number("efficiency", efficiency, 1 / _LARGEST, 1),
@@ -80,7 +80,7 @@ def allocate(
     )
     users = np.ones(receivers, np.int64)
     solution = solve(
-        Batch(gains, users, floats(rates * users), ints([0]), ints([receivers]), rules), algorithm
+        Batch(gains, users, floats(rates * users), ints([0]), ints([receivers]), constraints), algorithm
     )
     return Allocation(solution.owner[0], solution.power[0], solution.served > 0, float(solution.bound[0]))
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 Shedding = Literal["users", "wagons"]
-Link = Literal["relays", "direct", "single_relay", "cooperative"]
+LinkName = Literal["relays", "direct", "single_relay", "cooperative"]
 Fading = Literal["rayleigh", "ricean", "none"]
 
 
@@ -138,7 +138,7 @@ class Handover:
 class Model:
     shedding: Shedding = parameter("users", "what a relay loses when the budget is short")
     rbs_per_relay: float = parameter(math.inf, "RBs for each relay", "1", 1, 1000, unlimited="all")
-    link: Link = parameter("relays", "how the users are reached")
+    link: LinkName = parameter("relays", "how the users are reached")
     certify: bool = parameter(False, "whether `optimal` also proves a lower bound")
     radio: Radio = Radio()
     channel: Channel = Channel()

@@ -6,10 +6,11 @@ import time
 import numpy as np
 
 from hsrcore.algorithms import Algorithm
-from hsrcore.channel.geometry import Layout
-from hsrcore.hops import backhaul_hop, backhaul_rules
 from hsrcore.model import Model
 from hsrcore.planning.monte_carlo import draws
+from hsrcore.snapshot.backhaul import backhaul_hop
+from hsrcore.topology.deployment import Deployment
+from hsrcore.topology.sites import even_sites
 
 _RATE = 0.4e6  # bit/s for each user, and
 _POSITIONS_M = np.arange(0.0, 3001, 100)  # the positions, of the paper's Fig. 4
@@ -19,13 +20,12 @@ _REPEATS = 3
 
 def seconds_per_allocation(algorithm: Algorithm, wagons: int, model: Model = Model()) -> float:  # noqa: B008
     """The mean for the hop from the site, without the draws, in the best of a few repeats."""
-    rules = backhaul_rules(model, "bound")
-    batches = [links for *_, links in draws(Layout(model, wagons), _POSITIONS_M, 0, _RUNS)]
+    batches = [cells for *_, cells in draws(Deployment(model, wagons, even_sites(1)), _POSITIONS_M, 0, _RUNS)]
     best = math.inf
     for _ in range(_REPEATS + 1):  # the first compiles
         start = time.perf_counter()
-        for links in batches:
-            users = np.full((1, len(links.start), wagons), model.train.users_per_wagon)
-            backhaul_hop(model, rules, links, users, _RATE, [algorithm])
+        for cells in batches:
+            users = np.full((1, len(cells.start), wagons), model.train.users_per_wagon)
+            backhaul_hop(model, cells, users, _RATE, [algorithm], "bound")
         best = min(best, time.perf_counter() - start)
     return best / (len(_POSITIONS_M) * len(_RUNS))

@@ -2,13 +2,13 @@
 
 import math
 
-from hsrcore.jit import step
+from hsrcore.compiler.jit import jitable
 from hsrcore.model import Radio
 
 _NEPERS_PER_DB = math.log(10) / 10
 
 
-@step
+@jitable
 def from_db(decibels: float) -> float:
     return math.exp(decibels * _NEPERS_PER_DB)
 

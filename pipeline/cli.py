@@ -117,7 +117,8 @@ def _run(arguments: argparse.Namespace) -> int:
     for note in request.notes:
         print(_note(note), file=sys.stderr)
 
-    from pipeline.run import dry_run, run
+    from pipeline.display.describe import dry_run
+    from pipeline.run import run
 
     if arguments.dry_run:
         print(dry_run(request))
@@ -166,7 +167,7 @@ def _close(outcome: Outcome, shown: Sequence[str] = ()) -> int:
 
 
 def _tally(outcome: Outcome) -> str:
-    from pipeline.run.wording import command, duration, plural
+    from pipeline.display.formatting import command, duration, plural
 
     if not (outcome.computed or outcome.failed):
         return f"Nothing to compute: the store already holds {plural(outcome.reused, 'point')}."
@@ -191,7 +192,7 @@ def _store(arguments: argparse.Namespace) -> Path:
 
 
 def _status(arguments: argparse.Namespace) -> None:
-    from pipeline.run import status
+    from pipeline.display.describe import status
 
     print(status(_store(arguments)))
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hsrcore.allocation import solve
-from hsrcore.allocation.batch import Batch, Rules
-from hsrcore.arrays import floats, ints
+from hsrcore.allocation.problem import Batch, Constraints
+from hsrcore.compiler.arrays import floats, ints
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,14 @@ def random_instance(rng, receivers, rbs, most_users=25):
 
 def batch_of(case, certify=False):
     max_rbs = float(case.max_rbs or np.inf)
-    rules = Rules(case.budget, 1.0, case.efficiency, case.cap, max_rbs, case.whole, True, certify)
+    constraints = Constraints(case.budget, 1.0, case.efficiency, case.cap, max_rbs, case.whole, True, certify)
     return Batch(
-        floats(case.gain), ints(case.users), floats(case.demand), ints([0]), ints([len(case.gain)]), rules
+        floats(case.gain),
+        ints(case.users),
+        floats(case.demand),
+        ints([0]),
+        ints([len(case.gain)]),
+        constraints,
     )
 
 

@@ -1,18 +1,22 @@
-"""Who gets which RB, and with how much power: one module for each algorithm, over shared parts."""
+"""Who gets which RB, and with how much power. `hsrcore.algorithms` lists the algorithms."""
 
 from collections.abc import Sequence
 from importlib import import_module
 
-from hsrcore.algorithms import Algorithm
-from hsrcore.allocation import proposed
-from hsrcore.allocation.batch import Batch, Solution
+from hsrcore.algorithms import ALGORITHMS, Algorithm
 from hsrcore.allocation.custom import solve_with
+from hsrcore.allocation.heuristics import proposed
+from hsrcore.allocation.problem import Batch, Solution
 
 
 def solve(batch: Batch, algorithm: Algorithm) -> Solution:
+    """Serve the most users of each problem within its budget, with the least power: (10) to (13).
+
+    `Solution.served` is what the algorithm allocated for. `delivery.deliver` tells what arrives.
+    """
     if callable(algorithm):
         return solve_with(algorithm, batch)
-    return import_module(f"hsrcore.allocation.{algorithm}").solve(batch)
+    return import_module(f"hsrcore.allocation.{ALGORITHMS[algorithm]}").solve(batch)
 
 
 def solve_each(batches: Sequence[Batch], algorithms: Sequence[Algorithm]) -> list[Solution]:

@@ -10,13 +10,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hsrcore.algorithms import EQUAL_SHARES, Algorithm
+from hsrcore.algorithms import HEURISTICS, Algorithm
 from hsrcore.allocation import solve
-from hsrcore.allocation.assignment import Assignment, assign, new_assignment
-from hsrcore.allocation.batch import FREE, ROUNDING, Batch, Solution, cap_nats, equal_share, nats_of, rb_limit
-from hsrcore.allocation.waterfill import DRY, Gains, new_gains, set_gains, waterfill
-from hsrcore.arrays import Floats, Ints, Records, records
-from hsrcore.jit import kernel, step
+from hsrcore.allocation.primitives.assignment import Assignment, assign, new_assignment
+from hsrcore.allocation.primitives.waterfill import DRY, Gains, new_gains, set_gains, waterfill
+from hsrcore.allocation.problem import (
+    FREE,
+    ROUNDING,
+    Batch,
+    Solution,
+    cap_nats,
+    equal_share,
+    nats_of,
+    rb_limit,
+)
+from hsrcore.compiler.arrays import Floats, Ints, Records, records
+from hsrcore.compiler.jit import jitable, kernel
 
 _ROUNDS = 8
 
@@ -29,21 +38,17 @@ class _Loading(NamedTuple):
     load: Ints  # (rows,)
 
 
-def pool_users(batch: Batch, scene: Ints, users: Ints, algorithm: Algorithm, best: Solution) -> None:
-    """Improve `best` in place. Each problem belongs to a scene, whose relays share its `users`."""
+def pool_users(batch: Batch, snapshot: Ints, users: Ints, algorithm: Algorithm, best: Solution) -> None:
+    """Improve `best` in place. Each problem belongs to a snapshot, whose relays share its `users`."""
     rows, rbs = batch.gain.shape
     gains, best_rbs = new_gains(rows, rbs), np.empty_like(best.owner)
-    _give_best_rbs(
-        batch, gains, algorithm in EQUAL_SHARES, new_assignment(batch.most_receivers, rbs), best_rbs
-    )
+    _give_best_rbs(batch, gains, algorithm in HEURISTICS, new_assignment(batch.most_receivers, rbs), best_rbs)
 
     def improve(owner: Ints, wanted: Ints) -> NDArray[np.bool_]:
-        relay = records(rows, problem=np.int64, count=np.int64, power=float, one_more=float)
-        work = _Loading(
-            gains, np.empty((rows, rbs), np.int64), relay, np.zeros(len(scene)), np.zeros(rows, np.int64)
-        )
+        relay = records(rows, problem=int, count=int, power=float, one_more=float)
+        work = _Loading(gains, np.empty((rows, rbs), int), relay, np.zeros(len(owner)), np.zeros(rows, int))
         _load(batch, owner, wanted, work)
-        return _keep_better(solve(batch._replace(users=work.load), algorithm), best, scene, len(users))
+        return _keep_better(solve(batch._replace(users=work.load), algorithm), best, snapshot, len(users))
 
     # A relay that has no RBs would never get a load, so each relay's best RBs are a second start.
     improving = improve(best.owner, users) | improve(best_rbs, users)
@@ -52,21 +57,21 @@ def pool_users(batch: Batch, scene: Ints, users: Ints, algorithm: Algorithm, bes
             improving = improve(best.owner, users * improving)
 
 
-def _keep_better(trial: Solution, best: Solution, scene: Ints, scenes: int) -> NDArray[np.bool_]:
+def _keep_better(trial: Solution, best: Solution, snapshot: Ints, snapshots: int) -> NDArray[np.bool_]:
     """Better is more users, or as many with less power in all and no more at the busiest site."""
 
     def score(solution: Solution) -> tuple[Ints, Floats, Floats]:
-        total, peak = np.zeros((2, scenes))
-        np.add.at(total, scene, solution.total)
-        np.maximum.at(peak, scene, solution.total)
-        return solution.served.reshape(scenes, -1).sum(1), total, peak
+        total, peak = np.zeros((2, snapshots))
+        np.add.at(total, snapshot, solution.total)
+        np.maximum.at(peak, snapshot, solution.total)
+        return solution.served.reshape(snapshots, -1).sum(1), total, peak
 
     (users, total, peak), (best_users, best_total, best_peak) = score(trial), score(best)
     cheaper = (total < best_total * (1 - ROUNDING)) & (peak <= best_peak)
     better = (users > best_users) | ((users == best_users) & cheaper)
-    best.served.reshape(scenes, -1)[better] = trial.served.reshape(scenes, -1)[better]
+    best.served.reshape(snapshots, -1)[better] = trial.served.reshape(snapshots, -1)[better]
     for kept, new in zip(best[1:], trial[1:], strict=True):
-        kept[better[scene]] = new[better[scene]]
+        kept[better[snapshot]] = new[better[snapshot]]
     return better
 
 
@@ -79,7 +84,9 @@ def _give_best_rbs(batch: Batch, gains: Gains, equal_shares: bool, work: Assignm
         first, rows = batch.start[problem], batch.stop[problem] - batch.start[problem]
         for index in range(rows):
             work.row[index].want = (
-                equal_share(batch.rules, rows, rbs) if equal_shares else rb_limit(batch.rules, rbs)
+                equal_share(batch.constraints.max_rbs, rows, rbs)
+                if equal_shares
+                else rb_limit(batch.constraints, rbs)
             )
             for rb in range(rbs):
                 work.cost[index, rb] = -DRY - gains.log[first + index, rb]
@@ -99,15 +106,15 @@ def _load(batch: Batch, owner: Ints, users: Ints, work: _Loading) -> None:
                 work.relay[row].count += 1
                 work.relay[row].problem = problem
     relays = len(work.load) // len(users)
-    for scene in range(len(users)):
-        rows = range(scene * relays, (scene + 1) * relays)
+    for snapshot in range(len(users)):
+        rows = range(snapshot * relays, (snapshot + 1) * relays)
         for row in rows:
             _price_one_more(batch, work, row)
-        for _ in range(users[scene]):
+        for _ in range(users[snapshot]):
             cheapest, least = 0, math.inf
             for row in rows:
                 extra = work.relay[row].one_more
-                if extra < least and work.spent[work.relay[row].problem] + extra <= batch.rules.budget:
+                if extra < least and work.spent[work.relay[row].problem] + extra <= batch.constraints.budget:
                     cheapest, least = row, extra
             if least == math.inf:
                 break
@@ -117,8 +124,8 @@ def _load(batch: Batch, owner: Ints, users: Ints, work: _Loading) -> None:
             _price_one_more(batch, work, cheapest)
 
 
-@step
+@jitable
 def _price_one_more(batch: Batch, work: _Loading, row: int) -> None:
-    relay, nats = work.relay[row], nats_of(batch.rules, (work.load[row] + 1) * batch.rate[row])
-    power = waterfill(work.gains, row, work.held[row, : relay.count], nats, cap_nats(batch.rules))[0]
+    relay, nats = work.relay[row], nats_of(batch.constraints, (work.load[row] + 1) * batch.rate[row])
+    power = waterfill(work.gains, row, work.held[row, : relay.count], nats, cap_nats(batch.constraints))[0]
     relay.one_more = power - relay.power

@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hsrcore.allocation.batch import FREE, Batch, Solution, blank_solution, users_carried
-from hsrcore.arrays import Floats, Ints, floats, ints
-
-# An answer worked out in floating point may miss a demand, or pass the budget, by this share.
-_TOLERANCE = 1e-9
+from hsrcore.allocation.delivery import TOLERANCE, deliver
+from hsrcore.allocation.problem import FREE, Batch, Solution, blank_solution
+from hsrcore.compiler.arrays import Floats, Ints, floats, ints
 
 
 @dataclass(frozen=True)
@@ -34,29 +32,26 @@ class Problem:
 
 def solve_with(function: Callable[[Problem], Any], batch: Batch) -> Solution:
     """Credit each receiver with the whole users that the returned power really carries."""
-    rules, solution = batch.rules, blank_solution(batch)
+    constraints, solution = batch.constraints, blank_solution(batch)
     for index, (start, stop) in enumerate(zip(batch.start, batch.stop, strict=True)):
         users, rate = batch.users[start:stop], batch.rate[start:stop]
         problem = Problem(
             gain=_frozen(batch.gain[start:stop]),
             rate=_frozen(users * rate),
-            budget=rules.budget,
-            bandwidth=rules.bandwidth,
-            max_rbs=None if math.isinf(rules.max_rbs) else int(rules.max_rbs),
-            efficiency=rules.efficiency,
-            max_bits_per_hz=rules.max_bits_per_hz,
+            budget=constraints.budget,
+            bandwidth=constraints.bandwidth,
+            max_rbs=None if math.isinf(constraints.max_rbs) else int(constraints.max_rbs),
+            efficiency=constraints.efficiency,
+            max_bits_per_hz=constraints.max_bits_per_hz,
         )
         answer = function(problem)
         try:
             owner, power = _checked(answer, problem)
         except ValueError as error:
             raise ValueError(f"algorithm {getattr(function, '__name__', function)} {error}") from None
-        carried = _carried_rates(problem, owner, power) * (1 + _TOLERANCE)
-        solution.served[start:stop] = [
-            users_carried(rules.whole, *receiver) for receiver in zip(users, rate, carried, strict=True)
-        ]
+        solution.served[start:stop] = users
         solution.owner[index], solution.power[index], solution.total[index] = owner, power, power.sum()
-    return solution
+    return solution._replace(served=deliver(batch, solution, batch.gain))
 
 
 def _frozen(values: Floats) -> Floats:
@@ -78,7 +73,7 @@ def _checked(answer: Any, problem: Problem) -> tuple[Ints, Floats]:
         raise ValueError(f"returned an owner that is not a whole number from -1 to {receivers - 1}")
     if not np.all(power >= 0):
         raise ValueError("returned a power that is negative or NaN")
-    if power.sum() > problem.budget * (1 + _TOLERANCE):
+    if power.sum() > problem.budget * (1 + TOLERANCE):
         raise ValueError(f"broke the power budget: it spent {power.sum():.10g} W of {problem.budget:.10g} W")
     counts = np.bincount(ints(owner[owner != FREE]), minlength=receivers)
     if problem.max_rbs is not None and counts.max() > problem.max_rbs:
@@ -87,10 +82,3 @@ def _checked(answer: Any, problem: Problem) -> tuple[Ints, Floats]:
             f"and max_rbs is {problem.max_rbs}"
         )
     return ints(owner), power
-
-
-def _carried_rates(problem: Problem, owner: Ints, power: Floats) -> Floats:
-    used = np.flatnonzero(owner != FREE)
-    bits = problem.efficiency * np.log1p(power[used] * problem.gain[owner[used], used]) / math.log(2)
-    rates = problem.bandwidth * np.minimum(bits, problem.max_bits_per_hz)
-    return floats(np.bincount(owner[used], rates, minlength=len(problem.rate)))

@@ -1,4 +1,4 @@
-"""Path loss. A model of the link from a site is two slopes, which meet at a break point."""
+"""Path loss. A model of the link from a base station is two slopes, which meet at a break point."""
 
 import math
 from collections.abc import Callable
@@ -26,7 +26,7 @@ class PathLoss(NamedTuple):
 
 
 def winner_d1(model: Model) -> PathLoss:
-    """WINNER II D1 with line of sight: equation (1) of the paper."""
+    """WINNER II D1 with line of sight: equation (1) of the paper, from IST-4-027756 D1.1.2, table 4-4."""
     carrier, heights = model.radio.carrier_ghz, model.line.site_height_m * model.train.height_m
     return PathLoss(
         break_m=4 * heights * carrier * 1e9 / LIGHT_SPEED,
@@ -38,7 +38,7 @@ def winner_d1(model: Model) -> PathLoss:
 
 
 def rma(model: Model) -> PathLoss:
-    """3GPP TR 38.901 rural macro with line of sight."""
+    """3GPP TR 38.901 rural macro with line of sight, table 7.4.1-1."""
     carrier, buildings = model.radio.carrier_ghz, model.channel.building_height_m
     break_m = 2 * math.pi * model.line.site_height_m * model.train.height_m * carrier * 1e9 / LIGHT_SPEED
     near_db = 20 * math.log10(40 * math.pi * carrier / 3) - min(0.044 * buildings**1.72, 14.77)

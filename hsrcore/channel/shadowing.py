@@ -1,4 +1,4 @@
-"""A Gauss–Markov field along the track, defined at every millimetre without visiting the others.
+"""Log-normal shadowing: a Gauss–Markov field along the track, defined at every millimetre.
 
 Independent anchors stand many correlation lengths apart. Given the field at two points, its value halfway
 between is Gaussian with a known mean and variance. Halving again and again reaches any position, and the
@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsrcore.arrays import Floats, Ints, Records, records
-from hsrcore.channel.streams import Word, normal, word
-from hsrcore.jit import kernel, step
+from hsrcore.channel.mean_loss import LinkGeometry
+from hsrcore.channel.streams import SHADOWING, U64, normal, splitmix64, stream
+from hsrcore.compiler.arrays import Floats, Ints, Records, records
+from hsrcore.compiler.jit import jitable, kernel
 
 # Anchors this many halving distances apart would have a correlation of 2e-10, which we take as none.
 _ANCHOR_HALVINGS = 32
@@ -24,6 +25,33 @@ class Bisection(NamedTuple):
     node_mm: Ints
     bridge: Records  # value = left_weight·value[left] + right_weight·value[right] + spread·noise
     leaf: Ints  # the node of each position
+
+
+def draw_large_scale(geometry: LinkGeometry, tree: Bisection, seed: int, runs: Ints) -> Floats:
+    """The CNR in dB with path loss and shadowing, as (runs, positions, receivers, candidate sites).
+
+    Each site has its own field in each run, which correlates as in equation (6) (M. Gudmundson,
+    Electronics Letters 27(23), 1991). `tree` is `bisect_to(geometry.key_mm, decorrelation_m)`.
+    """
+    cnr_db = np.empty((len(runs), *geometry.cnr_db.shape))
+    _shadow(geometry, tree, seed, runs, np.empty((len(geometry.site_id), len(tree.node_mm))), cnr_db)
+    return cnr_db
+
+
+@kernel
+def _shadow(
+    geometry: LinkGeometry, tree: Bisection, seed: int, runs: Ints, fields: Floats, cnr: Floats
+) -> None:
+    mean_db, spread_db = geometry.cnr_db, geometry.shadowing_db
+    positions, receivers, sites = mean_db.shape
+    for run in range(len(runs)):
+        _draw_fields(tree, stream(seed, SHADOWING, runs[run]), geometry.site_id, fields)
+        for position in range(positions):
+            for receiver in range(receivers):
+                leaf = np.uint64(tree.leaf[position * receivers + receiver])
+                for site in range(sites):
+                    at = (position, receiver, site)
+                    cnr[run, position, receiver, site] = mean_db[at] - spread_db[at] * fields[site, leaf]
 
 
 def bisect_to(positions_mm: Ints, decorrelation_m: float) -> Bisection:
@@ -73,7 +101,7 @@ def _bisect(positions_mm: Ints, anchor_mm: int, decay_per_mm: float, path: Ints,
     return nodes
 
 
-@step
+@jitable
 def _weigh(bridge: Records, left_decay: float, right_decay: float) -> None:
     """The Gauss–Markov bridge between neighbours whose correlations with this point are e^−decay."""
     left_drop, right_drop = math.expm1(-left_decay), math.expm1(-right_decay)
@@ -84,12 +112,16 @@ def _weigh(bridge: Records, left_decay: float, right_decay: float) -> None:
     bridge.spread = math.sqrt(left_new * right_new / both_new)
 
 
-@step
-def draw_field(tree: Bisection, key: Word, value: Floats) -> None:
-    """One field with variance 1, at every node of `tree`."""
-    for node in range(len(tree.node_mm)):
-        value[node] = normal(word(word(key, tree.node_mm[node]), 0))
-    for node in range(len(tree.node_mm)):
-        bridge = tree.bridge[node]
-        parents = bridge.left_weight * value[bridge.left] + bridge.right_weight * value[bridge.right]
-        value[node] = parents + bridge.spread * value[node]
+@jitable
+def _draw_fields(tree: Bisection, run_key: U64, ids: Ints, fields: Floats) -> None:
+    """For each id, a field with variance 1 at every node of `tree`."""
+    for index, value in enumerate(fields):
+        key = splitmix64(run_key, ids[index])
+        for node in range(len(value)):
+            value[node] = normal(splitmix64(splitmix64(key, tree.node_mm[node]), 0))
+    for node, bridge in enumerate(tree.bridge):
+        left, right, spread = bridge.left, bridge.right, bridge.spread
+        left_weight, right_weight = bridge.left_weight, bridge.right_weight
+        for index in range(len(fields)):  # each node waits for its parents, so the fields go side by side
+            parents = left_weight * fields[index, left] + right_weight * fields[index, right]
+            fields[index, node] = parents + spread * fields[index, node]

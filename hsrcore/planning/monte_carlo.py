@@ -1,4 +1,4 @@
-"""The Monte Carlo: the train at fixed positions, each receiver attached to its best site."""
+"""The Monte Carlo: the train at fixed positions, each receiver attached to its best base station."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -6,17 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from hsrcore.algorithms import Algorithm
-from hsrcore.arrays import Floats, Ints
-from hsrcore.channel.backhaul import Links, attach_to_best, draw_links, measure
+from hsrcore.allocation.problem import BATCH_GAINS
 from hsrcore.channel.cabin import draw_seats
-from hsrcore.channel.geometry import Layout, sight_from
-from hsrcore.hops import BATCH_GAINS, Wanted, backhaul_hop, backhaul_rules, chunks, receiver_users
+from hsrcore.channel.mean_loss import link_geometry
+from hsrcore.channel.shadowing import bisect_to, draw_large_scale
+from hsrcore.compiler.arrays import Floats, Ints, chunks
+from hsrcore.snapshot.attachment import attach_to_best
+from hsrcore.snapshot.backhaul import Wanted, backhaul_hop
+from hsrcore.snapshot.cells import Cells, draw_cells
+from hsrcore.topology.deployment import Deployment
 
 # The work for a position is shared by all runs, and the work for a run by all positions.
 _POSITIONS_AT_ONCE = 32
 
 
-class Outcome(NamedTuple):
+class Samples(NamedTuple):
     """Each array is (rates, positions, algorithms, runs)."""
 
     served: Floats  # users
@@ -25,7 +29,7 @@ class Outcome(NamedTuple):
 
 
 def simulate(
-    layout: Layout,
+    deployment: Deployment,
     rears_m: Floats,
     rates: Floats,
     algorithms: Sequence[Algorithm],
@@ -34,41 +38,50 @@ def simulate(
     runs: Ints,
     wanted: Wanted,
     keys_m: Floats | None = None,
-) -> Outcome:
-    """`wagon_users` is (rates, algorithms, runs, wagons). All rates and algorithms share the draws."""
-    model = layout.model
-    rules = backhaul_rules(model, wanted)
-    outcome = Outcome(*np.empty((3, len(rates), len(rears_m), len(algorithms), len(runs))))
-    for places, part, links in draws(layout, rears_m, seed, runs, keys_m):
+) -> Samples:
+    """The paper's performance evaluation method. All rates and algorithms share the draws.
+
+    Args:
+        rears_m: (positions,) of the train along the track.
+        rates: (rates,), bit/s for each user.
+        wagon_users: (rates, algorithms, runs, wagons), as `access_hop` leaves them.
+        keys_m: see `link_geometry`.
+    """
+    samples = Samples(*np.empty((3, len(rates), len(rears_m), len(algorithms), len(runs))))
+    for places, part, cells in draws(deployment, rears_m, seed, runs, keys_m):
         positions = places.stop - places.start
         for r, rate in enumerate(rates):
-            users = np.repeat(receiver_users(model, wagon_users[r, :, part]), positions, axis=1)
-            for a, service in enumerate(backhaul_hop(model, rules, links, users, rate, algorithms)):
-                for result, values in zip(outcome, (service.users, service.peak, service.bound), strict=True):
+            users = np.repeat(deployment.receiver_users(wagon_users[r, :, part]), positions, axis=1)
+            services = backhaul_hop(deployment.model, cells, users, rate, algorithms, wanted)
+            for a, service in enumerate(services):
+                for result, values in zip(samples, (service.users, service.peak, service.bound), strict=True):
                     result[r, places, a, part] = values.reshape(-1, positions).T
-    return outcome
+    return samples
 
 
 def draws(
-    layout: Layout, rears_m: Floats, seed: int, runs: Ints, keys_m: Floats | None = None
-) -> Iterator[tuple[slice, slice, Links]]:
-    """Batches of channels: which positions, which runs, and their links by run and then position."""
-    direct = layout.model.link == "direct"
-    scenes = max(1, BATCH_GAINS // (layout.receivers * layout.rbs))
-    for places in stretches(layout, rears_m, min(scenes, _POSITIONS_AT_ONCE)):
+    deployment: Deployment, rears_m: Floats, seed: int, runs: Ints, keys_m: Floats | None = None
+) -> Iterator[tuple[slice, slice, Cells]]:
+    """Batches of channels: which positions, which runs, and their cells by run and then position."""
+    model, on_seats, most = deployment.model, not deployment.link.has_relays, snapshots_at_once(deployment)
+    for places in stretches(deployment, rears_m, min(most, _POSITIONS_AT_ONCE)):
         keys = None if keys_m is None else keys_m[places]
-        sight = sight_from(layout, rears_m[places], keys_m=keys)
-        for part in chunks(len(runs), 1 if direct else scenes // len(sight.level_db)):
-            if direct:  # the receivers sit elsewhere in every run
-                seats = draw_seats(layout.model.train, layout.wagons, seed, runs[part])[0]
-                sight = sight_from(layout, rears_m[places], seats, keys)
-            attached = attach_to_best(sight, runs[part], measure(sight, seed, runs[part]))
-            yield places, part, draw_links(layout, sight, attached, seed)
+        for part in chunks(len(runs), 1 if on_seats else most // (places.stop - places.start)):
+            if on_seats or part.start == 0:  # handsets sit elsewhere in every run
+                seats = draw_seats(model.train, deployment.wagons, seed, runs[part])[0] if on_seats else None
+                geometry = link_geometry(deployment, rears_m[places], seats, keys)
+                tree = bisect_to(geometry.key_mm, model.channel.decorrelation_m)
+            snapshots = attach_to_best(runs[part], draw_large_scale(geometry, tree, seed, runs[part]))
+            yield places, part, draw_cells(deployment, geometry, snapshots, seed)
 
 
-def stretches(layout: Layout, rears_m: Floats, most: int) -> Iterator[slice]:
-    """Cut the positions into stretches of at most `most`, within which the train hears the same sites."""
-    changes = np.flatnonzero(np.diff(layout.first_heard(rears_m))) + 1
+def snapshots_at_once(deployment: Deployment) -> int:
+    return max(1, BATCH_GAINS // (deployment.receivers * deployment.link.radio.rbs))
+
+
+def stretches(deployment: Deployment, rears_m: Floats, most: int) -> Iterator[slice]:
+    """Cut the positions into stretches of at most `most`, each with one set of candidate sites."""
+    changes = np.flatnonzero(np.diff(deployment.nearest_sites(rears_m))) + 1
     for start, stop in zip([0, *changes], [*changes, len(rears_m)], strict=True):
         for part in chunks(stop - start, most):
             yield slice(start + part.start, start + part.stop)

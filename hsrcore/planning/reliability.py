@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hsrcore.algorithms import Algorithm
-from hsrcore.channel.geometry import Layout
-from hsrcore.hops import access_hop, chunks
+from hsrcore.compiler.arrays import chunks
 from hsrcore.intervals import fraction_interval
 from hsrcore.model import Model
 from hsrcore.planning.monte_carlo import simulate
 from hsrcore.planning.targets import Reason
+from hsrcore.snapshot.access import access_hop
+from hsrcore.topology.deployment import Deployment
+from hsrcore.topology.sites import even_sites
 
 # Whole metres from 100 m to 200 km, half a per cent apart.
 SPACINGS_M = np.unique(np.rint(np.geomspace(100, 200_000, 1525)))
@@ -98,7 +100,7 @@ class _Trial:
 
     def __init__(self, question: Question, runs: range, target: float) -> None:
         model, wagons, rate, algorithm, seed = self._question = question
-        self._runs, self._target, self._users = runs, target, Layout(model, wagons).users
+        self._runs, self._target, self._users = runs, target, wagons * model.train.users_per_wagon
         self._seen: dict[tuple[int, int], tuple[bool, _Sums]] = {}
         self._wagon_users = np.empty((1, 1, len(runs), wagons), np.int16)
         for part in chunks(len(runs), _RUNS_AT_ONCE):
@@ -130,9 +132,9 @@ class _Trial:
     def _looks(self, rung: int, place: int) -> Iterator[_Sums]:
         """The sums at each doubling of the runs."""
         model, wagons, rate, algorithm, seed = self._question
-        layout = Layout(model, wagons, model.line.sites, SPACINGS_M[rung])
+        deployment = Deployment(model, wagons, even_sites(model.line.sites, SPACINGS_M[rung]))
         share, shift = _PLACES[place]
-        rear_m = np.array([share * layout.spacing_m + (shift - 0.5) * layout.length_m])
+        rear_m = np.array([share * SPACINGS_M[rung] + (shift - 0.5) * deployment.length_m])
         key_m, rates, count = np.array([_KEY_STRIDE_M * (place + 1)]), np.array([rate]), len(self._runs)
         done, total, squares = 0, 0.0, 0.0
         while done < count:
@@ -140,10 +142,8 @@ class _Trial:
             for first in range(done, look, _RUNS_AT_ONCE):
                 part = slice(first, min(first + _RUNS_AT_ONCE, look))
                 users, runs = self._wagon_users[:, :, part].astype(np.int64), np.array(self._runs[part])
-                served = simulate(
-                    layout, rear_m, rates, [algorithm], users, seed, runs, "users", key_m
-                ).served
-                lost = self._users - served  # whole numbers, so that the sums are exact
+                samples = simulate(deployment, rear_m, rates, [algorithm], users, seed, runs, "users", key_m)
+                lost = self._users - samples.served  # whole numbers, so that the sums are exact
                 total, squares = total + lost.sum(), squares + (lost * lost).sum()
             done = look
             yield _Sums(done, total / self._users, squares / self._users**2)

@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsrcore.allocation.batch import Rules, equal_share, nats_of, snr_for
-from hsrcore.arrays import Floats, Ints, Records, floats, ints, records
-from hsrcore.channel.geometry import Layout, outdoor_loss_db
+from hsrcore.allocation.problem import Constraints, cap_nats, equal_share, nats_of, snr_for
 from hsrcore.channel.path_loss import OUTDOOR_RANGE_M, PathLoss, path_loss_of
-from hsrcore.hops import backhaul_rules
-from hsrcore.jit import kernel, step
+from hsrcore.channel.straight_track import lateral_m, loss_along
+from hsrcore.compiler.arrays import Floats, Ints, Records, floats, ints, records
+from hsrcore.compiler.jit import jitable, kernel
 from hsrcore.model import Model
+from hsrcore.snapshot.backhaul import backhaul_constraints
+from hsrcore.topology.deployment import Deployment
+from hsrcore.topology.link import link_of
+from hsrcore.topology.sites import even_sites
 from hsrcore.units import from_db, lossless_gain_db
 
 _TOLERANCE = 1e-11  # relative, in distance or in power
@@ -21,14 +24,14 @@ class _Flat(NamedTuple):
     """The model without shadowing or fading."""
 
     loss: PathLoss
-    rules: Rules
+    constraints: Constraints
     gain_db: float
     offset_m: float
     wagon_m: float
     users_per_wagon: int
     rbs: int
-    single: bool
-    cooperative: bool
+    one_relay: bool
+    pooled: bool
 
 
 class Spacing(NamedTuple):
@@ -39,7 +42,11 @@ class Spacing(NamedTuple):
 
 
 def plan_spacing(model: Model, wagons: Ints, rates: Floats, taus: Floats) -> Spacing:
-    """Equations (26) to (28): twice the distance at which a train needs tau times the budget."""
+    """Equations (26) to (28): twice the distance at which a train needs tau times the budget.
+
+    Args:
+        wagons, rates, taus: the axes of the result. A rate is in bit/s for each user.
+    """
     flat = _flat(model)
     metres = np.empty((len(wagons), len(rates), len(taus)))
     _fill_spacings(flat, ints(wagons), floats(rates), floats(taus), _new_relays(max(wagons)), metres)
@@ -54,39 +61,39 @@ def within_range(model: Model, along_m: Floats) -> Floats:
 
 def budget_share(model: Model, wagons: int, rate: float, spacing_m: float) -> float:
     """The tau for which `plan_spacing` gives this spacing. Above 1, the paper's method would not."""
-    layout = Layout(model, wagons)
-    rear_m = spacing_m / 2 - layout.relay_offsets_m[-1:]
-    return float(required_power(layout, rate, rear_m)[0]) / backhaul_rules(model).budget
+    deployment = Deployment(model, wagons, even_sites(1))
+    rear_m = spacing_m / 2 - deployment.relay_offsets_m[-1:]
+    return float(required_power(deployment, rate, rear_m)[0]) / backhaul_constraints(model).budget
 
 
-def required_power(layout: Layout, rate: float, rears_m: Floats) -> Floats:
+def required_power(deployment: Deployment, rate: float, rears_m: Floats) -> Floats:
     """W at the busiest site, with each relay on its nearest one. The budget is no limit, but the cap is."""
-    places_m = rears_m[:, None] + layout.relay_offsets_m
-    site = ints(np.clip(np.rint(places_m / layout.spacing_m), 0, layout.sites - 1))
-    along_m = places_m - layout.site_positions_m(0, layout.sites)[site]
-    power = np.empty(len(rears_m))
-    _fill_powers(
-        _flat(layout.model), layout.wagons, float(rate), site, along_m, _new_relays(layout.wagons), power
-    )
+    places_m, at_m = rears_m[:, None] + deployment.relay_offsets_m, deployment.sites.chainage_m
+    lower, upper = (np.searchsorted((at_m[1:] + at_m[:-1]) / 2, places_m, side) for side in ("left", "right"))
+    site = ints(np.where(lower % 2, upper, lower))  # exactly midway, the even one
+    power, wagons = np.empty(len(rears_m)), deployment.wagons
+    flat = _flat(deployment.model)
+    _fill_powers(flat, wagons, float(rate), site, places_m - at_m[site], _new_relays(wagons), power)
     return power
 
 
 def _flat(model: Model) -> _Flat:
+    link = link_of(model)
     return _Flat(
         loss=path_loss_of(model),
-        rules=backhaul_rules(model),
-        gain_db=lossless_gain_db(model.radio),
-        offset_m=float(model.line.site_offset_m),
+        constraints=backhaul_constraints(model),
+        gain_db=lossless_gain_db(link.radio),
+        offset_m=lateral_m(model),
         wagon_m=float(model.train.wagon_length_m),
         users_per_wagon=int(model.train.users_per_wagon),
-        rbs=int(model.radio.rbs),
-        single=model.link == "single_relay",
-        cooperative=model.link == "cooperative",
+        rbs=int(link.radio.rbs),
+        one_relay=link.one_relay,
+        pooled=link.pooled,
     )
 
 
 def _new_relays(count: int) -> Records:
-    return records(count, site=np.int64, along_m=float, rbs=np.int64, cost=float, users=np.int64, extra=float)
+    return records(count, site=int, along_m=float, rbs=int, cost=float, users=int, extra=float)
 
 
 @kernel
@@ -94,10 +101,11 @@ def _fill_spacings(
     flat: _Flat, wagons: Ints, rates: Floats, taus: Floats, relay: Records, metres: Floats
 ) -> None:
     for w in range(len(wagons)):
-        train = relay[: 1 if flat.single else wagons[w]]
+        train = relay[: 1 if flat.one_relay else wagons[w]]
         for r in range(len(rates)):
             for t in range(len(taus)):
-                metres[w, r, t] = 2.0 * _reach(flat, wagons[w], rates[r], taus[t] * flat.rules.budget, train)
+                allowed = taus[t] * flat.constraints.budget
+                metres[w, r, t] = 2.0 * _reach(flat, wagons[w], rates[r], allowed, train)
 
 
 @kernel
@@ -111,7 +119,7 @@ def _fill_powers(
         power[position] = _busiest(flat, wagons, rate, train)
 
 
-@step
+@jitable
 def _reach(flat: _Flat, wagons: int, rate: float, allowed: float, train: Records) -> float:
     """How far past its site the head relay may be.
 
@@ -131,9 +139,8 @@ def _reach(flat: _Flat, wagons: int, rate: float, allowed: float, train: Records
     while high - low > _TOLERANCE * (high + flat.offset_m):
         share = low_excess / (low_excess - high_excess)
         share = share if 0.0 < share < 1.0 else 0.5
-        middle = (low + flat.offset_m) * (
-            (high + flat.offset_m) / (low + flat.offset_m)
-        ) ** share - flat.offset_m
+        near, far = low + flat.offset_m, high + flat.offset_m
+        middle = near * (far / near) ** share - flat.offset_m
         middle = middle if low < middle < high else (low + high) / 2
         excess = _excess(flat, wagons, rate, allowed, train, middle)
         if abs(excess) < _TOLERANCE:
@@ -147,14 +154,14 @@ def _reach(flat: _Flat, wagons: int, rate: float, allowed: float, train: Records
     return low
 
 
-@step
+@jitable
 def _excess(flat: _Flat, wagons: int, rate: float, allowed: float, train: Records, head_m: float) -> float:
     for index in range(len(train)):
         train[index].site, train[index].along_m = 0, head_m - index * flat.wagon_m
     return math.log(_busiest(flat, wagons, rate, train) / allowed)
 
 
-@step
+@jitable
 def _busiest(flat: _Flat, wagons: int, rate: float, train: Records) -> float:
     """The power of the busiest site. A site's relays are next to each other in `train`."""
     first = 0
@@ -162,25 +169,24 @@ def _busiest(flat: _Flat, wagons: int, rate: float, train: Records) -> float:
         stop = first
         while stop < len(train) and train[stop].site == train[first].site:
             stop += 1
-        rbs = equal_share(flat.rules, stop - first, flat.rbs)
+        rbs = equal_share(flat.constraints.max_rbs, stop - first, flat.rbs)
         if rbs * (stop - first) > flat.rbs:
             return math.inf
         for index in range(first, stop):
             relay = train[index]
-            ground_m = math.sqrt(relay.along_m * relay.along_m + flat.offset_m * flat.offset_m)
             relay.rbs, relay.users = rbs, flat.users_per_wagon * wagons // len(train)
-            relay.cost = rbs * from_db(outdoor_loss_db(flat.loss, ground_m) - flat.gain_db)
+            relay.cost = rbs * from_db(loss_along(flat.loss, flat.offset_m, relay.along_m)[0] - flat.gain_db)
         first = stop
-    nats = nats_of(flat.rules, rate)
-    power = _peak(flat.rules, nats, train)
-    if flat.cooperative:
-        _even_out(flat.rules, nats, train)
-        power = min(power, _peak(flat.rules, nats, train))
+    nats, cap = nats_of(flat.constraints, rate), cap_nats(flat.constraints)
+    power = _peak(cap, nats, train)
+    if flat.pooled:
+        _even_out(cap, nats, train)
+        power = min(power, _peak(cap, nats, train))
     return power
 
 
-@step
-def _peak(rules: Rules, nats: float, train: Records) -> float:
+@jitable
+def _peak(cap: float, nats: float, train: Records) -> float:
     peak = total = snr = 0.0
     load = -1.0
     for index in range(len(train)):
@@ -189,19 +195,19 @@ def _peak(rules: Rules, nats: float, train: Records) -> float:
             total = 0.0
         if relay.users * nats / relay.rbs != load:
             load = relay.users * nats / relay.rbs
-            snr = snr_for(rules, load)
+            snr = snr_for(cap, load)
         total += relay.cost * snr
         peak = max(peak, total)
     return peak
 
 
-@step
-def _even_out(rules: Rules, nats: float, train: Records) -> None:
+@jitable
+def _even_out(cap: float, nats: float, train: Records) -> None:
     """Give each user in turn to the relay that needs the least extra power: exact, as power is convex."""
     users = 0
     for relay in train:
         users += relay.users
-        relay.users, relay.extra = 0, relay.cost * snr_for(rules, nats / relay.rbs)
+        relay.users, relay.extra = 0, relay.cost * snr_for(cap, nats / relay.rbs)
     for _ in range(users):
         cheapest = 0
         for index in range(len(train)):
@@ -209,7 +215,6 @@ def _even_out(rules: Rules, nats: float, train: Records) -> None:
                 cheapest = index
         relay = train[cheapest]
         relay.users += 1
-        more = snr_for(rules, (relay.users + 1) * nats / relay.rbs)
-        relay.extra = (
-            more if more == math.inf else relay.cost * (more - snr_for(rules, relay.users * nats / relay.rbs))
-        )
+        more = snr_for(cap, (relay.users + 1) * nats / relay.rbs)
+        now = snr_for(cap, relay.users * nats / relay.rbs)
+        relay.extra = more if more == math.inf else relay.cost * (more - now)

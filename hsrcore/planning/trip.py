@@ -1,4 +1,4 @@
-"""A whole trip: the train's rear runs from the first site to the last, with an allocation every step."""
+"""A whole trip past the base stations, with handover, and an allocation at every step."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,14 +8,27 @@ from typing import NamedTuple
 import numpy as np
 
 from hsrcore.algorithms import Algorithm
-from hsrcore.arrays import Floats, Ints, Records, records
-from hsrcore.channel.backhaul import Links, Scenes, draw_links, measure
-from hsrcore.channel.geometry import Layout, sight_from
-from hsrcore.hops import BATCH_GAINS, Service, backhaul_hop, backhaul_rules, receiver_users
-from hsrcore.jit import kernel
-from hsrcore.planning.handover import Intervals, Memory, follow, new_memory, policy_of
-from hsrcore.planning.monte_carlo import stretches
+from hsrcore.channel.mean_loss import link_geometry
+from hsrcore.channel.shadowing import bisect_to, draw_large_scale
+from hsrcore.compiler.arrays import Floats, Ints, Records, records
+from hsrcore.compiler.jit import kernel
+from hsrcore.planning.monte_carlo import snapshots_at_once, stretches
+from hsrcore.snapshot.attachment import Snapshots
+from hsrcore.snapshot.backhaul import Service, backhaul_hop
+from hsrcore.snapshot.cells import Cells, draw_cells
+from hsrcore.snapshot.handover import HandoverState, Intervals, a3_config, new_handover_state, run_handover
+from hsrcore.topology.deployment import Deployment
 from hsrcore.units import noise_watts
+
+
+class Journey(NamedTuple):
+    """The train's rear runs from `start_m` to `end_m`, which may be the lower."""
+
+    deployment: Deployment
+    start_m: float
+    end_m: float
+    rate: float  # bit/s for each user
+    seed: int
 
 
 class Trips(NamedTuple):
@@ -33,8 +46,8 @@ class Trace:
 
     sites_m: Floats
     position_m: Floats  # of the train's rear
-    level_dbm: Floats  # on one RB from the serving site, if that spreads its budget evenly; before fading
-    serving: Ints
+    received_dbm: Floats  # on one RB from the serving site, if that spreads its budget evenly; before fading
+    serving: Ints  # an index into the sites
     served: Floats  # the share of a relay's users' time, or of the train's if the relays cooperate
 
 
@@ -44,87 +57,82 @@ class _Leg(NamedTuple):
     run: int  # an index into the runs
     rears_m: Floats
     intervals: Intervals
-    links: Links
+    cells: Cells
 
 
-def run_trips(
-    layout: Layout, rate: float, algorithms: Sequence[Algorithm], wagon_users: Ints, seed: int, runs: Ints
-) -> Trips:
-    """`wagon_users` is (algorithms, runs, wagons). All algorithms share the draws and the handovers."""
-    memories = [new_memory(layout.receivers, layout.heard) for _ in runs]
-    shape = (len(algorithms), len(runs))
-    tally = records(math.prod(shape), seconds=float, lost=float, longest=float, joules=float).reshape(
-        *shape, 1
-    )
-    silent_s = np.zeros((*shape, layout.receivers))
-    for leg in _legs(layout, seed, runs, memories):
-        for a, service in enumerate(_serve(layout, leg, wagon_users[:, leg.run], rate, algorithms)):
-            pooled = layout.model.link == "cooperative"
-            _add_up(
-                leg.intervals.seconds, service, layout.users, pooled, silent_s[a, leg.run], tally[a, leg.run]
-            )
-    totals = tally[..., 0]
+def run_trips(journey: Journey, algorithms: Sequence[Algorithm], wagon_users: Ints, runs: Ints) -> Trips:
+    """Drive the journey once in each run. All algorithms share the draws and the handovers.
+
+    Args:
+        wagon_users: (algorithms, runs, wagons), as `access_hop` leaves them.
+    """
+    deployment, shape = journey.deployment, (len(algorithms), len(runs))
+    states = [new_handover_state(deployment.receivers, deployment.candidate_count) for _ in runs]
+    tally = records(*shape, seconds=float, lost=float, longest=float, joules=float)
+    silent_s, pooled = np.zeros((*shape, deployment.receivers)), deployment.link.pooled
+    for leg in _legs(journey, runs, states):
+        for a, service in enumerate(_serve(journey, leg, wagon_users[:, leg.run], algorithms)):
+            mine = silent_s[a, leg.run], tally[a, leg.run :]
+            _add_up(leg.intervals.seconds, service, deployment.users, pooled, *mine)
     return Trips(
-        availability=1 - totals["lost"] / totals["seconds"],
-        longest_outage=totals["longest"],
-        handovers=np.tile([memory.relay["handovers"].mean() for memory in memories], (len(algorithms), 1)),
-        energy=totals["joules"] * layout.model.radio.downlink_share,
+        availability=1 - tally["lost"] / tally["seconds"],
+        longest_outage=tally["longest"],
+        handovers=np.tile([state.relay["handovers"].mean() for state in states], (len(algorithms), 1)),
+        energy=tally["joules"] * deployment.model.radio.downlink_share,
     )
 
 
 def trace_trip(
-    layout: Layout,
-    rate: float,
-    algorithm: Algorithm,
-    wagon_users: Ints,
-    seed: int,
-    run: int,
-    max_steps: float,
+    journey: Journey, algorithm: Algorithm, wagon_users: Ints, run: int, max_steps: float
 ) -> Trace:
     """The trip that `run_trips` sums up, or its first `max_steps` steps. `wagon_users` is (wagons,)."""
-    radio = layout.model.radio
+    deployment, radio, relays = (
+        journey.deployment,
+        journey.deployment.link.radio,
+        journey.deployment.receivers,
+    )
     rb_at_unit_gain_dbm = radio.power_dbm + 10 * math.log10(noise_watts(radio) / radio.rbs)
-    parts, steps = [], 0
-    for leg in _legs(layout, seed, np.array([run], np.int64), [new_memory(layout.receivers, layout.heard)]):
-        intervals, served = leg.intervals, _serve(layout, leg, wagon_users[None], rate, [algorithm])[0].served
-        if layout.model.link == "cooperative":
-            served = np.repeat(served.mean(1, keepdims=True), layout.receivers, axis=1)
+    parts, steps, state = [], 0, new_handover_state(relays, deployment.candidate_count)
+    for leg in _legs(journey, np.array([run], np.int64), [state]):
+        intervals, served = leg.intervals, _serve(journey, leg, wagon_users[None], [algorithm])[0].served
+        served = served.sum(1, keepdims=True).repeat(relays, 1) if deployment.link.pooled else served * relays
         firsts, seconds = np.unique(intervals.step, return_index=True)[1], intervals.seconds[:, None]
-        lost = 1 - served * layout.receivers / layout.users
+        lost = 1 - served / deployment.users
         share = 1 - np.add.reduceat(lost * seconds, firsts) / np.add.reduceat(seconds, firsts)
-        level_dbm = intervals.level_db[firsts] + rb_at_unit_gain_dbm
-        parts.append((leg.rears_m, level_dbm, intervals.serving[firsts], share))
-        steps += len(firsts)
-        if steps >= max_steps:
+        serving = intervals.serving[firsts] + deployment.nearest_sites(leg.rears_m[:1])
+        parts.append((leg.rears_m, intervals.cnr_db[firsts] + rb_at_unit_gain_dbm, serving, share))
+        if (steps := steps + len(firsts)) >= max_steps:
             break
     columns = (np.concatenate(column)[: int(min(steps, max_steps))] for column in zip(*parts, strict=True))
-    return Trace(layout.site_positions_m(0, layout.sites), *columns)
+    return Trace(deployment.sites.chainage_m, *columns)
 
 
-def _legs(layout: Layout, seed: int, runs: Ints, memories: list[Memory]) -> Iterator[_Leg]:
-    """The trip in pieces of bounded size. Its last step is cut short where the rear reaches the last site."""
-    step_s, policy = layout.model.handover.step_s, policy_of(layout.model.handover)
-    step_m = layout.model.train.speed_kmh / 3.6 * step_s
-    exact_steps = round((layout.sites - 1) * layout.spacing_m / step_m, 9)
-    most = max(1, BATCH_GAINS // (layout.receivers * layout.rbs))
+def _legs(journey: Journey, runs: Ints, states: list[HandoverState]) -> Iterator[_Leg]:
+    """The trip in pieces of bounded size. Its last step is cut short where the rear reaches the end."""
+    deployment, start_m, end_m, _, seed = journey
+    model, most, a3 = deployment.model, snapshots_at_once(deployment), a3_config(deployment.model.handover)
+    step_m = math.copysign(model.train.speed_kmh / 3.6 * model.handover.step_s, end_m - start_m)
+    exact_steps = round((end_m - start_m) / step_m, 9)
     for first in range(0, math.ceil(exact_steps), most):
         steps = np.arange(first, min(first + most, math.ceil(exact_steps)), dtype=float)
-        for part in stretches(layout, steps * step_m, most):
-            rears_m, seconds = steps[part] * step_m, np.minimum(exact_steps - steps[part], 1) * step_s
-            sight = sight_from(layout, rears_m)
-            for index, memory in enumerate(memories):
-                level_db = measure(sight, seed, runs[index : index + 1])[0]
-                intervals = follow(policy, memory, sight.first_site, level_db, seconds)
+        rears_m, seconds = (
+            start_m + steps * step_m,
+            np.minimum(exact_steps - steps, 1) * model.handover.step_s,
+        )
+        for part in stretches(deployment, rears_m, most):
+            geometry = link_geometry(deployment, rears_m[part])
+            tree = bisect_to(geometry.key_mm, model.channel.decorrelation_m)
+            for index, state in enumerate(states):
+                cnr_db = draw_large_scale(geometry, tree, seed, runs[index : index + 1])[0]
+                intervals = run_handover(a3, state, geometry.site_id, cnr_db, seconds[part])
                 run = np.full(len(intervals.step), runs[index])
-                scenes = Scenes(run, intervals.step, intervals.site, intervals.level_db)
-                yield _Leg(index, rears_m, intervals, draw_links(layout, sight, scenes, seed))
+                snapshots = Snapshots(run, intervals.step, intervals.site, intervals.cnr_db)
+                yield _Leg(index, rears_m[part], intervals, draw_cells(deployment, geometry, snapshots, seed))
 
 
-def _serve(
-    layout: Layout, leg: _Leg, wagon_users: Ints, rate: float, algorithms: Sequence[Algorithm]
-) -> list[Service]:
-    users = np.repeat(receiver_users(layout.model, wagon_users)[:, None], len(leg.intervals.step), axis=1)
-    return backhaul_hop(layout.model, backhaul_rules(layout.model), leg.links, users, rate, algorithms)
+def _serve(journey: Journey, leg: _Leg, wagon_users: Ints, algorithms: Sequence[Algorithm]) -> list[Service]:
+    users = journey.deployment.receiver_users(wagon_users)[:, None].repeat(len(leg.intervals.step), 1)
+    return backhaul_hop(journey.deployment.model, leg.cells, users, journey.rate, algorithms, "power")
 
 
 @kernel

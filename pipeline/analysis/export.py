@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from pipeline.analysis import blocks, labels
+from pipeline.analysis import labels, reading
 from pipeline.analysis.summary import summary_blocks
 from pipeline.errors import InputError
 from pipeline.files import writing
@@ -21,7 +21,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 def export_csv(store: str | os.PathLike[str], file: str | os.PathLike[str], every_run: bool = False) -> Path:
     """Write one row for each point: its mean and interval over the runs, or with `every_run` each run."""
-    ds, file = blocks.on_the_grid(open_results(store, whole=True)), Path(file)
+    ds, file = reading.on_the_grid(open_results(store, whole=True)), Path(file)
     if file.suffix.lower() != ".csv":
         raise InputError(f"The export is a CSV table, so its name must end in .csv: {file}")
     with (
@@ -29,8 +29,8 @@ def export_csv(store: str | os.PathLike[str], file: str | os.PathLike[str], ever
         draft.open("w", encoding="utf-8", newline="") as stream,
     ):
         for index, part in enumerate(_parts(ds, every_run)):
-            sizes = {dim: part.sizes[dim] for dim in blocks.storage_order(ds) if dim in part.dims}
-            names = [*(dim for dim in blocks.grid(ds) if dim in sizes), *labels.in_reading_order(part)]
+            sizes = {dim: part.sizes[dim] for dim in reading.storage_order(ds) if dim in part.dims}
+            names = [*(dim for dim in reading.grid(ds) if dim in sizes), *labels.in_reading_order(part)]
             if index == 0:
                 print(",".join(_as_text(str(name)) for name in names), file=stream)
             # Joining ready cells takes half the time of the csv module.
@@ -41,7 +41,7 @@ def export_csv(store: str | os.PathLike[str], file: str | os.PathLike[str], ever
 
 def _parts(ds: xr.Dataset, every_run: bool) -> Iterator[xr.Dataset]:
     if every_run:
-        return (blocks.read(ds, box) for box in blocks.boxes(blocks.storage_order(ds), ROWS_AT_ONCE))
+        return (reading.read(ds, box) for box in reading.boxes(reading.storage_order(ds), ROWS_AT_ONCE))
     return (part for _, part in summary_blocks(ds, ROWS_AT_ONCE))
 
 

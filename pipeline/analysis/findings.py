@@ -5,27 +5,19 @@ import math
 import numpy as np
 import xarray as xr
 
-from hsrcore.channel.path_loss import OUTDOOR_RANGE_M
 from pipeline.analysis import labels
+from pipeline.analysis.completion import Completion
 from pipeline.analysis.paired import LIKE_FOR_LIKE, baseline_of, compare, service_and_cost
-from pipeline.analysis.progress import Progress
+from pipeline.studies import declared
 
 
-def completeness(known: Progress) -> list[str]:
+def completeness(known: Completion) -> list[str]:
     """A warning if the store is unfinished."""
     if not (known.pending or known.failed):
         return []
     asked = known.done + known.pending + known.failed
     failed = f" and {known.failed:,} failed" if known.failed else ""
     return [f"Unfinished: {known.done:,} of {asked:,} points are done{failed}. Only those count here."]
-
-
-def range_warnings(summary: xr.Dataset) -> list[str]:
-    if "in_range" not in summary or not ((summary["in_range"] == 0) & summary["d_BS"].notnull()).any():
-        return []
-    shortest, longest = OUTDOOR_RANGE_M
-    valid = f"{shortest:g} m to {longest / 1000:g} km"
-    return [f"A spacing that is not in range has links outside the path-loss model's {valid}."]
 
 
 def overall_comparisons(ds: xr.Dataset) -> list[str]:
@@ -39,11 +31,13 @@ def overall_comparisons(ds: xr.Dataset) -> list[str]:
 
 
 def _statement(pair: xr.Dataset, baseline: str, service: str, cost: str) -> str:
-    spent = "energy" if cost == "energy" else "site power"
-    if service == "served":
+    spent = labels.look(pair, cost).phrase
+    if declared(service).units == "users":
         outcome = "serves " + _change(pair, service, "more users", "fewer users", "as many users")
     else:
-        outcome = f"has an {service} " + _change(pair, service, "higher", "lower", "just as high")
+        outcome = f"has an {labels.look(pair, service).phrase} " + _change(
+            pair, service, "higher", "lower", "just as high"
+        )
     power = (f"dB more {spent}", f"dB less {spent}", f"the same {spent}")
     runs = int(pair["runs"])
     text = (

@@ -13,7 +13,8 @@ from pipeline.analysis.zipped import followers_of
 from pipeline.config.keys import SETTINGS, spell
 from pipeline.errors import InputError
 from pipeline.store import sweep_of
-from pipeline.studies import STUDIES
+from pipeline.studies import STUDIES, declared
+from pipeline.studies.look import Look, Presentation
 from pipeline.sweep import Tie, dimension_name, is_model_parameter
 
 MISSING = "-"
@@ -60,6 +61,14 @@ def is_from_one_store(ds: xr.Dataset) -> bool:
         if len(set(values)) < len(values) or not all(value in known for value in values):
             return False
     return True
+
+
+def look(ds: xr.Dataset, name: Hashable) -> Look:
+    return declared(name, ds.attrs.get("study", "")).look
+
+
+def presentation(ds: xr.Dataset) -> Presentation:
+    return STUDIES[ds.attrs["study"]].shown
 
 
 def in_reading_order(ds: xr.Dataset) -> list[str]:
@@ -153,7 +162,7 @@ def result_text(point: xr.Dataset, name: str) -> str:
         return MISSING
     if words := flag_words(point[name]):
         return words.get(int(value), number(value)).replace("_", " ")
-    if name == "in_range":
+    if look(point, name).yes_or_no:
         return "yes" if value else "no"
     if f"{name}_low" not in point:
         return number(value)

@@ -6,19 +6,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pipeline.analysis import blocks
+from pipeline.analysis import reading
+from pipeline.analysis.labels import look
 from pipeline.analysis.summary import t_quantile
 
-LIKE_FOR_LIKE = "P_BS_same_service"
-
-# The result that says how well the users were served, and the one that says what that cost.
-SERVICE = ("served", "outage", "availability")
-COST = ("P_BS", "energy")
+LIKE_FOR_LIKE = "cost_at_same_service"
 
 
 def can_compare(ds: xr.Dataset) -> bool:
-    has_both = all(any(name in ds for name in names) for names in (SERVICE, COST))
-    return has_both and "run" in ds.dims and ds.sizes.get("algorithm", 1) > 1
+    return all(service_and_cost(ds)) and "run" in ds.dims and ds.sizes.get("algorithm", 1) > 1
 
 
 def baseline_of(ds: xr.Dataset) -> str:
@@ -28,7 +24,9 @@ def baseline_of(ds: xr.Dataset) -> str:
 
 
 def service_and_cost(ds: xr.Dataset) -> tuple[str, str]:
-    return next(name for name in SERVICE if name in ds), next(name for name in COST if name in ds)
+    """The result that says how well the users were served, and the one that says what that cost."""
+    roles = {look(ds, name).role: str(name) for name in ds.data_vars if not str(name).endswith("_dbm")}
+    return roles.get("service", ""), roles.get("cost", "")
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -47,11 +45,11 @@ def compare(ds: xr.Dataset, baseline: str, keep: Sequence[Hashable] = ()) -> xr.
     # For each of the three ratios, over the runs: the count, Σx, Σy, Σx², Σxy and Σy².
     moments = np.zeros((3, 6, *shape))
     pairs = np.zeros((2, *shape))
-    totals_per_run = 8 * blocks.count(kept) * ds.sizes["algorithm"]
+    totals_per_run = 8 * reading.count(kept) * ds.sizes["algorithm"]
     read_per_run = min(
-        ds["status"].size // ds.sizes["run"], blocks.POINTS_AT_ONCE // blocks.runs_in_a_chunk(ds)
+        ds["status"].size // ds.sizes["run"], reading.POINTS_AT_ONCE // reading.runs_in_a_chunk(ds)
     )
-    for some_runs in blocks.run_slices(ds, max(totals_per_run, read_per_run)):
+    for some_runs in reading.run_slices(ds, max(totals_per_run, read_per_run)):
         totals = _totals_by_run(ds.isel(some_runs), baseline, others, kept)
         gain, paired, spent, base_spent, alike_spent, alike_base_spent, alike = totals
         terms = [(gain, paired, paired), (spent, base_spent, paired), (alike_spent, alike_base_spent, alike)]
@@ -75,20 +73,20 @@ def compare(ds: xr.Dataset, baseline: str, keep: Sequence[Hashable] = ()) -> xr.
 def _totals_by_run(ds: xr.Dataset, baseline: str, others: list[str], kept: dict[Hashable, int]) -> NDArray:
     """Sums over the pooled dimensions: (term, kept dimensions, other algorithm, run)."""
     service, cost = service_and_cost(ds)
-    cells = blocks.without(blocks.grid(ds), "algorithm", "run")
-    pooled = list(blocks.without(cells, *kept))
+    cells = reading.without(reading.grid(ds), "algorithm", "run")
+    pooled = list(reading.without(cells, *kept))
     pooled_axes = tuple(range(len(pooled)))
     is_other = ds["algorithm"].values != baseline
     totals = np.zeros((7, *kept.values(), len(others), ds.sizes["run"]))
-    for box in blocks.boxes(cells, blocks.POINTS_AT_ONCE // (ds.sizes["algorithm"] * ds.sizes["run"])):
-        part = blocks.read(ds, box).transpose(*pooled, *kept, "algorithm", "run")
+    for box in reading.boxes(cells, reading.POINTS_AT_ONCE // (ds.sizes["algorithm"] * ds.sizes["run"])):
+        part = reading.read(ds, box).transpose(*pooled, *kept, "algorithm", "run")
         (served, base_served), (spent, base_spent), (status, base_status) = (
             (part[name].values[..., is_other, :], part[name].values[..., ~is_other, :])
             for name in (service, cost, "status")
         )
         gain = served - base_served
         # A point with no result, as where no spacing exists, is no pair.
-        paired = (status == blocks.DONE) & (base_status == blocks.DONE) & ~np.isnan(gain)
+        paired = (status == reading.DONE) & (base_status == reading.DONE) & ~np.isnan(gain)
         alike = paired & (gain == 0)
         terms = [np.where(paired, term, 0) for term in (gain, 1, spent, base_spent)]
         terms += [np.where(alike, term, 0) for term in (spent, base_spent, 1)]

@@ -1,5 +1,6 @@
 """Means over runs, with 95% intervals."""
 
+import math
 import re
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
@@ -10,13 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import stdtrit
 
 from hsrcore.intervals import fraction_interval
-from pipeline.analysis import blocks
+from pipeline.analysis import reading
 from pipeline.analysis.labels import is_from_one_store, setting
 from pipeline.errors import damage
 from pipeline.store.chunks import is_blank
 from pipeline.store.dataset import with_plain_text
 from pipeline.store.root import OUR_ATTRIBUTES
-from pipeline.studies import STUDIES
+from pipeline.studies import STUDIES, declared
 
 _STEADY_RUNS = 10
 _STEADY_SHARE = 0.8  # mean² over mean square: a standard deviation of half the mean
@@ -37,7 +38,7 @@ def summarize(ds: xr.Dataset | xr.DataArray) -> xr.Dataset:
     whole: dict[Hashable, xr.Variable] = {}
     for group in _by_own_dims(ds):
         earlier = set(whole)
-        for box, part in summary_blocks(group, blocks.POINTS_AT_ONCE):
+        for box, part in summary_blocks(group, reading.POINTS_AT_ONCE):
             for name in (name for name in part.data_vars if name not in earlier):
                 variable = part.variables[name]
                 if name not in whole:
@@ -64,14 +65,14 @@ def _by_own_dims(ds: xr.Dataset) -> list[xr.Dataset]:
     return [ds[[*names, "status"] if own else names] for own, names in groups.items()]
 
 
-def summary_blocks(ds: xr.Dataset, points: int) -> Iterator[tuple[blocks.Box, xr.Dataset]]:
+def summary_blocks(ds: xr.Dataset, points: int) -> Iterator[tuple[reading.Slices, xr.Dataset]]:
     """The summary in row order, at most `points` points at a time."""
     if "run" in ds.dims:
-        points = min(points, blocks.POINTS_AT_ONCE // blocks.runs_in_a_chunk(ds))
-    for box in blocks.boxes(blocks.without(blocks.grid(ds), "run"), points):
-        part = _means(ds.isel(box)) if "run" in ds.dims else blocks.read(ds, box)
+        points = min(points, reading.POINTS_AT_ONCE // reading.runs_in_a_chunk(ds))
+    for box in reading.boxes(reading.without(reading.grid(ds), "run"), points):
+        part = _means(ds.isel(box)) if "run" in ds.dims else reading.read(ds, box)
         if "status" in ds.variables:
-            _refuse_lost(part, part.variables["runs"] > 0 if "run" in ds.dims else blocks.finished(part))
+            _refuse_lost(part, part.variables["runs"] > 0 if "run" in ds.dims else reading.finished(part))
         yield box, _with_dbm(part)
 
 
@@ -99,29 +100,30 @@ def t_quantile(runs: NDArray) -> NDArray[np.float64]:
 def _means(ds: xr.Dataset) -> xr.Dataset:
     drawn = [name for name in ds.data_vars if "run" in ds[name].dims]
     results = [name for name in drawn if name != "status"]
-    cells = blocks.without(blocks.grid(ds), "run")
+    cells = reading.without(reading.grid(ds), "run")
     runs = xr.Variable(tuple(cells), np.zeros(tuple(cells.values()), int))
-    sums = {name: np.zeros((3, *blocks.without(ds[name].sizes, "run").values())) for name in results}
-    counts, highest = [name for name in results if name in ("served", "served_access")], 0.0
-    for some_runs in blocks.run_slices(ds, blocks.count(cells)):
-        part = blocks.read(ds[drawn], some_runs)
-        done = blocks.finished(part)
+    sums = {name: np.zeros((3, *reading.without(ds[name].sizes, "run").values())) for name in results}
+    known = {name: declared(name, ds.attrs.get("study", "")) for name in results}
+    counts, highest = [name for name in results if known[name].at_most], 0.0
+    for some_runs in reading.run_slices(ds, reading.count(cells)):
+        part = reading.read(ds[drawn], some_runs)
+        done = reading.finished(part)
         _refuse_lost(part, done & ("status" in part.variables))
         runs = runs + done.sum("run")
         highest = np.fmax.reduce([highest, *(np.fmax.reduce(part[name].values, None) for name in counts)])
         for name in results:
-            sums[name] += _sums(part.variables[name], done, complement=name == "availability")
+            sums[name] += _sums(part.variables[name], done, complement=known[name].statistic == "near_one")
 
-    summary = blocks.read(ds.drop_dims("run"), {})
+    summary = reading.read(ds.drop_dims("run"), {})
     for name in results:
-        dims, attrs = tuple(blocks.without(ds[name].sizes, "run")), ds[name].attrs
-        mean, low, high = _estimate(name, attrs.get("units"), *sums[name])
+        dims, attrs = tuple(reading.without(ds[name].sizes, "run")), ds[name].attrs
+        mean, low, high = _estimate(known[name].statistic, attrs.get("units"), *sums[name])
         summary[name] = dims, mean, attrs
         for side, limit in (("low", low), ("high", high)):
             meaning = f"{attrs.get('long_name', name)}, {side}er 95% limit"
             summary[f"{name}_{side}"] = dims, limit, attrs | {"long_name": meaning}
         if name in counts:
-            _cap_at_users_aboard(summary, f"{name}_high", highest)
+            _cap(summary, f"{name}_high", highest, *known[name].at_most)
     summary["runs"] = runs.dims, runs.values, {"units": "1", "long_name": "finished runs"}
     return summary
 
@@ -137,19 +139,17 @@ def _sums(variable: xr.Variable, done: xr.Variable, complement: bool) -> NDArray
 
 
 def _estimate(
-    name: Hashable, units: str | None, runs: NDArray, total: NDArray, squares: NDArray
+    statistic: str, units: str | None, runs: NDArray, total: NDArray, squares: NDArray
 ) -> tuple[NDArray, NDArray, NDArray]:
     mean = total / runs
     margin = t_quantile(runs) * np.sqrt(np.maximum(squares - total * mean, 0) / (runs * (runs - 1)))
-    if name in ("outage", "availability"):
-        low, high = (
-            np.where(np.isnan(mean), np.nan, limit) for limit in fraction_interval(runs, total, squares)
-        )
+    if statistic != "mean":
+        low, high = np.where(np.isnan(mean), np.nan, fraction_interval(runs, total, squares))
         # Where every run loses a like share, as trips do in handovers, loss is no rare event.
         steady = (runs >= _STEADY_RUNS) & (total * mean > _STEADY_SHARE * squares) & (mean < 0.5)
         low, high = np.where(steady, mean - margin, low), np.where(steady, mean + margin, high)
-        # Availability was summed as its complement, the rare event that this interval is made for.
-        return (mean, low, high) if name == "outage" else (1 - mean, 1 - high, 1 - low)
+        # A share near one was summed as its complement, the rare event that this interval is made for.
+        return (mean, low, high) if statistic == "near_zero" else (1 - mean, 1 - high, 1 - low)
     if units in ("W", "J"):
         # Power is skewed and positive, so its interval is made symmetric in dB.
         factor = np.exp(np.where(margin == 0, 0, margin / mean))
@@ -157,16 +157,16 @@ def _estimate(
     return mean, np.where(mean >= 0, np.maximum(mean - margin, 0), mean - margin), mean + margin
 
 
-def _cap_at_users_aboard(summary: xr.Dataset, name: str, highest: float) -> None:
-    """`aboard` stays with its data when stores are joined. The settings may be those of another store."""
-    if (aboard := summary.get("aboard")) is None:
-        wagons, users = setting(summary, "L"), setting(summary, "train.users_per_wagon")
-        if wagons is None or users is None or highest > np.max(wagons * users):
+def _cap(summary: xr.Dataset, name: str, highest: float, bound: str, *factors: str) -> None:
+    """The variable `bound` stays with its data when stores are joined. Settings may be another store's."""
+    most: Any = summary.get(bound)
+    if most is None:
+        values = [setting(summary, key) for key in factors]
+        if any(value is None for value in values) or highest > np.max(most := math.prod(values)):
             return
-        aboard = wagons * users
     limit = summary[name]
-    if set(getattr(aboard, "dims", ())) <= set(limit.dims):
-        summary[name] = limit.copy(data=limit.where(~(limit > aboard), aboard).transpose(*limit.dims).values)
+    if set(getattr(most, "dims", ())) <= set(limit.dims):
+        summary[name] = limit.copy(data=limit.where(~(limit > most), most).transpose(*limit.dims).values)
 
 
 def _with_dbm(summary: xr.Dataset) -> xr.Dataset:

@@ -4,15 +4,15 @@ from collections.abc import Hashable, Sequence
 
 import xarray as xr
 
-from pipeline.analysis import blocks
+from pipeline.analysis import reading
 from pipeline.store import requests_of, sweep_of
-from pipeline.store.boxes import Box
+from pipeline.store.indexing import Box
 
 
 def without_gaps(ds: xr.Dataset) -> xr.Dataset:
     """A whole store, in which a dimension that only follows another has become a coordinate along it."""
-    dims = list(blocks.grid(ds))
-    if list(blocks.grid(ds).values()) != list(
+    dims = list(reading.grid(ds))
+    if list(reading.grid(ds).values()) != list(
         map(len, sweep_of(ds).dims.values())
     ):  # a part that xarray saved
         return ds

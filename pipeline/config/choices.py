@@ -16,13 +16,13 @@ _KEY_OF = {group: KEYS[key] for key, group in CHOOSING_KEYS.items()}
 
 
 @dataclass(eq=False)
-class Link:
-    """An item of a defaults list, with the link to the layer that has the list."""
+class Item:
+    """An item of a defaults list, with the item that led to the layer which has the list."""
 
     default: Default
-    parent: "Link | None"
+    parent: "Item | None"
     layer: Layer | None = None
-    children: list["Link"] = field(default_factory=list)
+    children: list["Item"] = field(default_factory=list)
 
     @property
     def files_above(self) -> list[Path]:
@@ -43,28 +43,28 @@ class Loader:
         self.scenarios: tuple[str, ...] = ()
         self._tree, self._scenario, self._files = tree, scenario, 0
 
-    def given(self, layer: Layer) -> Link:
-        return self._holding(Link(Default("", ""), None), layer)
+    def given(self, layer: Layer) -> Item:
+        return self._holding(Item(Default("", ""), None), layer)
 
-    def layer(self, link: Link) -> Layer:
-        if link.layer is None:
-            with blaming(link.default.place):
-                found = self._choice(link) if link.default.group else self._included(link)
-            self._holding(link, found if isinstance(found, Layer) else file_layer(*found))
-        assert link.layer is not None
-        return link.layer
+    def layer(self, item: Item) -> Layer:
+        if item.layer is None:
+            with blaming(item.default.place):
+                found = self._choice(item) if item.default.group else self._included(item)
+            self._holding(item, found if isinstance(found, Layer) else file_layer(*found))
+        assert item.layer is not None
+        return item.layer
 
-    def children(self, link: Link) -> list[Link]:
-        self.layer(link)
-        return link.children
+    def children(self, item: Item) -> list[Item]:
+        self.layer(item)
+        return item.children
 
-    def _holding(self, link: Link, layer: Layer) -> Link:
-        link.layer, link.children = layer, [Link(default, link) for default in layer.defaults]
-        return link
+    def _holding(self, item: Item, layer: Layer) -> Item:
+        item.layer, item.children = layer, [Item(default, item) for default in layer.defaults]
+        return item
 
-    def _included(self, link: Link) -> Layer | tuple[Path, str]:
-        assert link.parent and link.parent.layer
-        name, group, above = str(link.default.name), link.parent.layer.group, link.files_above
+    def _included(self, item: Item) -> Layer | tuple[Path, str]:
+        assert item.parent and item.parent.layer
+        name, group, above = str(item.default.name), item.parent.layer.group, item.files_above
         head, _, rest = name.lstrip("/").partition("/")
         beside = above[-1:]
         if head in GROUPS and rest:
@@ -73,7 +73,7 @@ class Loader:
             name, group, beside = rest, head, []
         elif name.startswith("/") and not is_file(name):
             return self._checked(self._tree.named(PRIMARY, name[1:], []), above), group
-        if link.default.optional and not self._tree.first(group, name, beside, bare=True):
+        if item.default.optional and not self._tree.first(group, name, beside, bare=True):
             return Layer(group, None)
         return self._checked(self._tree.named(group, name, beside), above), group
 
@@ -89,8 +89,8 @@ class Loader:
             )
         return path
 
-    def _choice(self, link: Link) -> Layer | tuple[Path, str]:
-        group, written, above = link.default.group, link.default.name, link.files_above
+    def _choice(self, item: Item) -> Layer | tuple[Path, str]:
+        group, written, above = item.default.group, item.default.name, item.files_above
         folder = above[-1].parent if above else Path()
         if isinstance(written, dict):
             return self._one_scenario(written)
@@ -102,7 +102,7 @@ class Loader:
             raise InputError(
                 f"{group} takes one value, not {quote(written)}. Give each {group} a command of its own."
             )
-        if not names or (link.default.optional and not self._tree.first(group, names[0], [])):
+        if not names or (item.default.optional and not self._tree.first(group, names[0], [])):
             return Layer(group, None)
         paths = [self._tree.chosen(group, name, folder) for name in names]
         if not is_list:

@@ -17,7 +17,7 @@ from hydra.errors import HydraException
 from hydra.plugins.config_source import ConfigResult, ConfigSource
 from omegaconf import OmegaConf
 
-from pipeline.config.choices import Link, Loader
+from pipeline.config.choices import Item, Loader
 from pipeline.config.entry import Entry
 from pipeline.config.keys import nested
 from pipeline.config.layers import SELF, Default, Layer
@@ -71,11 +71,11 @@ class _LayerSource(ConfigSource):
         self.configs: dict[str, Any] = {}
         self.keys_of_scenario: set[str] = set()
         self._loader = loader
-        self._links: list[Link] = []
+        self._items: list[Item] = []
         self._entries: list[Entry] = []
         self._primary, typed = loader.given(primary), loader.given(replace(command, defaults=[]))
         self._root = [self._name(self._primary), self._name(typed), SELF]
-        self.overrides = [f"{one.group}={self._name(Link(one, typed))}" for one in command.defaults]
+        self.overrides = [f"{one.group}={self._name(Item(one, typed))}" for one in command.defaults]
 
     def entries_in(self, merged: Any) -> list[Entry]:
         groups = (value.values() if isinstance(value, Mapping) else [value] for value in merged.values())
@@ -84,54 +84,54 @@ class _LayerSource(ConfigSource):
     def load_config(self, config_path: str) -> ConfigResult:
         node: dict[str, Any] = {"defaults": self._root}
         if config_path != _ROOT:
-            link = self._links[int(config_path.rpartition("_")[2])]
-            layer = self._loader.layer(link)
+            item = self._items[int(config_path.rpartition("_")[2])]
+            layer = self._loader.layer(item)
             if layer.group == "scenario":
                 self.keys_of_scenario |= layer.entries.keys()
             numbers = {name: len(self._entries) + i for i, name in enumerate(layer.entries)}
             self._entries += layer.entries.values()
-            node = {"defaults": self._defaults(link), **nested(numbers)}
+            node = {"defaults": self._defaults(item), **nested(numbers)}
         self.configs[config_path] = OmegaConf.create(node)
         return ConfigResult(
             self.provider, self.full_path(), self.configs[config_path], {"package": "_global_"}
         )
 
-    def _defaults(self, link: Link) -> list[Any]:
+    def _defaults(self, item: Item) -> list[Any]:
         """Hydra wants one place in the order for each group, and any other choice as an override, last."""
-        children = self._loader.children(link)
+        children = self._loader.children(item)
         inherited = {group for child in children if not child.default.group for group in self._placed(child)}
         places = [one for one in children if not (one.default.override or one.default.group in inherited)]
         overrides = [child for child in children if child not in places]
-        if link is self._primary:
+        if item is self._primary:
             self._complete(places)
         items: list[Any] = [self._item(child) for child in places]
         items += [] if SELF in items else [SELF]
         return items + [{f"override /{child.default.group}": self._name(child)} for child in overrides]
 
-    def _complete(self, places: list[Link]) -> None:
+    def _complete(self, places: list[Item]) -> None:
         """A primary config need not list every group. Each that it lacks goes after those before it."""
         after = 0
         for group in GROUPS:
             if not any(group in self._placed(child) for child in places):
-                places.insert(after, Link(Default(group, "", override=False), self._primary))
+                places.insert(after, Item(Default(group, "", override=False), self._primary))
             after = max(after, *(i + 1 for i, child in enumerate(places) if group in self._placed(child)))
 
-    def _placed(self, link: Link) -> set[str]:
+    def _placed(self, item: Item) -> set[str]:
         """The groups that an item gives a place, itself or through the files that it builds on."""
-        if link.default.group:
-            return set() if link.default.override else {link.default.group}
-        if link.default.name == SELF or self._loader.layer(link).group != PRIMARY:
+        if item.default.group:
+            return set() if item.default.override else {item.default.group}
+        if item.default.name == SELF or self._loader.layer(item).group != PRIMARY:
             return set()
-        return set().union(*map(self._placed, self._loader.children(link)))
+        return set().union(*map(self._placed, self._loader.children(item)))
 
-    def _item(self, link: Link) -> Any:
-        if link.default.group:
-            return {f"/{link.default.group}": self._name(link)}
-        return SELF if link.default.name == SELF else f"/{self._name(link)}"
+    def _item(self, item: Item) -> Any:
+        if item.default.group:
+            return {f"/{item.default.group}": self._name(item)}
+        return SELF if item.default.name == SELF else f"/{self._name(item)}"
 
-    def _name(self, link: Link) -> str:
-        self._links.append(link)
-        return f"layer_{len(self._links) - 1}"
+    def _name(self, item: Item) -> str:
+        self._items.append(item)
+        return f"layer_{len(self._items) - 1}"
 
     @staticmethod
     def scheme() -> str:

@@ -8,11 +8,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from pipeline.analysis import labels, summarize
-from pipeline.analysis.table import on_the_line
 from pipeline.paper import stated
 from pipeline.report.curves import Column, Curve, curves_by, dashed, draw
 from pipeline.report.page import Plot
 from pipeline.report.style import BUILT_IN, INK, ordered_pens
+from pipeline.studies.planning import on_the_line
 
 STARS = "Stars mark the values that the paper states."
 SERVICE = ("served", "P_BS_dbm")

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from pipeline.analysis import labels, summarize
-from pipeline.analysis.table import at_worst_position, on_the_line
 from pipeline.paper import stated
 from pipeline.paper.claim import Check, Claim, between, exactly, scaled, text
+from pipeline.studies.planning import at_worst_position, on_the_line
 
 
 def fig2(ds: xr.Dataset) -> Iterator[Claim]:

@@ -19,7 +19,6 @@ from pipeline.analysis import labels
 from pipeline.analysis.zipped import followers_of
 from pipeline.report.style import ALERT, INK, Pen, add_legend, ordered_pens
 
-LOGARITHMIC = ("outage", "unavailability", "tau_equivalent")
 GUIDE: dict[str, Any] = {"color": "#666666", "linewidth": 0.8, "linestyle": "-.", "zorder": 1}
 SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -70,7 +69,7 @@ def draw(columns: Sequence[Column], names: Sequence[str]) -> Figure:
             for panel in row[1:]:
                 panel.sharey(row[0])
                 panel.tick_params(labelleft=False)
-        logarithmic = name in LOGARITHMIC and not results[0][name].attrs.get("relative")
+        logarithmic = labels.look(results[0], name).logarithmic and not results[0][name].attrs.get("relative")
         logarithmic = logarithmic and any((data[name] > 0).any() for data in results)
         for panel, column in zip(row, columns, strict=True):
             for index, curve in enumerate(column.curves):
@@ -81,7 +80,7 @@ def draw(columns: Sequence[Column], names: Sequence[str]) -> Figure:
                 guides |= _draw_guides(panel, x, curve, name)
                 legend |= {curve.label: curve.pen.sample()} if curve.label else {}
             if not any(np.isfinite(curve.data[name]).any() for curve in column.curves):
-                _say_why_empty(panel, column)
+                _say_why_empty(panel, column, labels.look(results[0], name).reason)
         _scale_results(row, results, name, logarithmic)
     for top, bottom, column in zip(panels[0], panels[-1], columns, strict=True):
         top.set_title("\n".join(textwrap.fill(line, width) for line in column.title.splitlines()))
@@ -91,23 +90,16 @@ def draw(columns: Sequence[Column], names: Sequence[str]) -> Figure:
     return figure
 
 
-def _say_why_empty(panel: Axes, column: Column) -> None:
+def _say_why_empty(panel: Axes, column: Column, reason: str) -> None:
     reasons = {
-        labels.result_text(curve.data.isel({column.x: index}), "reason")
+        labels.result_text(curve.data.isel({column.x: index}), reason)
         for curve in column.curves
-        if "reason" in curve.data
+        if reason in curve.data
         for index in range(curve.data.sizes[column.x])
     }
     text = "\n".join(["no result", *sorted(reasons - {labels.MISSING, "met"})])
     panel.text(
-        0.5,
-        0.5,
-        text,
-        ha="center",
-        va="center",
-        color=INK,
-        backgroundcolor="white",
-        transform=panel.transAxes,
+        0.5, 0.5, text, ha="center", va="center", c=INK, backgroundcolor="w", transform=panel.transAxes
     )
 
 
@@ -168,24 +160,21 @@ def _draw_curve(
 
 def _draw_guides(panel: Axes, x: NDArray, curve: Curve, name: str) -> dict[str, Artist]:
     """What a result is to be read against, and the legend's entries for it."""
-    data = curve.data
+    data, look = curve.data, labels.look(curve.data, name)
     guides: dict[str, Artist] = {}
-    if name == "P_BS_dbm" and np.isfinite(bound := _values(data, "P_bound_dbm", len(x))).any():
+    if np.isfinite(bound := _values(data, look.bound, len(x))).any():
         panel.plot(x, bound, color=curve.pen.color, linestyle=":", marker="_")
         guides["lower bound"] = Pen(INK, "_", ":").sample()
-    if name in ("P_BS_dbm", "P_required_dbm"):
-        budget = np.unique(labels.setting(data, "radio.power_dbm"))
-        if budget.size == 1:
-            guides["budget"] = panel.axhline(budget.item(), **GUIDE)
-    if name == "outage" and "target_outage" in data.coords:
-        target = _values(data, "target_outage", len(x))
-        (guides["target"],) = panel.plot(x, target, marker="_", markersize=9, **GUIDE)
-    if name == "d_BS" and "in_range" in data:
-        spacing = _values(data, name, len(x))
-        if (beyond := np.isfinite(spacing) & (_values(data, "in_range", len(x)) == 0)).any():
-            (guides["beyond the path-loss model's range"],) = panel.plot(
-                x[beyond], spacing[beyond], "x", color=ALERT, markersize=5, markeredgewidth=0.8
-            )
+    if look.limit and not data[name].attrs.get("relative"):
+        label, limit = look.limit[0], np.asarray(labels.setting(data, look.limit[1]), float)
+        if np.unique(limit).size == 1:
+            guides[label] = panel.axhline(limit.flat[0], **GUIDE)
+        else:
+            (guides[label],) = panel.plot(x, limit, marker="_", markersize=9, **GUIDE)
+    if look.doubted_unless:
+        (label, flag), values = look.doubted_unless, _values(data, name, len(x))
+        if (doubted := np.isfinite(values) & (_values(data, flag, len(x)) == 0)).any():
+            (guides[label],) = panel.plot(x[doubted], values[doubted], "x", color=ALERT, ms=5, mew=0.8)
     if curve.data[name].attrs.get("relative"):
         panel.axhline(0, color=INK, linewidth=0.8, zorder=1)
     return guides

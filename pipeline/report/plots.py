@@ -6,58 +6,20 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from pipeline.analysis import blocks, labels, summarize
+from pipeline.analysis import labels, reading, summarize
+from pipeline.analysis.completion import Completion, thin
 from pipeline.analysis.paired import LIKE_FOR_LIKE, baseline_of, can_compare, compare, service_and_cost
-from pipeline.analysis.progress import Progress, thin
-from pipeline.analysis.table import at_worst_position
 from pipeline.analysis.zipped import followers_of
 from pipeline.report.curves import Column, curves_by, draw
 from pipeline.report.page import Plot
 from pipeline.report.style import Pen, algorithm_pens
 from pipeline.store import sweep_of
+from pipeline.studies.look import Topic
 from pipeline.sweep import dimension_name
 
 MOST_COLUMNS, MOST_CURVES, MOST_POINTS = 4, 6, 200
 FEWEST_ALIKE = 10
-
-
-@dataclass(frozen=True)
-class Topic:
-    """Results that belong in one figure, because each is read beside the others."""
-
-    name: str
-    title: str
-    results: tuple[str, ...]
-    note: str = ""
-    ignores: tuple[str, ...] = ()  # how the dimensions start that do not change these results
-
-
-BACKHAUL_ONLY = ("d_0", "shedding", "rbs_per_relay", "certify", "radio_", "channel_", "line_")
-BESIDE_SERVICE = "Read power beside service: an algorithm that serves fewer users can spend less."
-NEVER_SEEN = "Where no outage was seen, only the band up to its upper limit shows."
-NO_SPACING = "A missing point means that no spacing will do, or that it is not computed yet."
-
-# The first topic of each study is its main one.
-TOPICS = {
-    "allocation": (
-        Topic("service", "Users served and site power", ("served", "P_BS_dbm"), BESIDE_SERVICE),
-        Topic("access", "Inside the wagons", ("served_access", "P_MR_dbm"), ignores=BACKHAUL_ONLY),
-    ),
-    "spacing": (Topic("spacing", "Site spacing", ("d_BS",), NO_SPACING),),
-    "planning": (
-        Topic("outage", "Outage and site power", ("outage", "P_BS_dbm"), NEVER_SEEN),
-        Topic("required", "Power required by path loss alone", ("P_required_dbm",)),
-        Topic("spacing", "Site spacing", ("d_BS",), NO_SPACING),
-    ),
-    "reliability": (
-        Topic("spacing", "Widest spacing that meets the target", ("d_BS", "outage"), NO_SPACING),
-        Topic("tau", "The tau that gives the same spacing by the paper's method", ("tau_equivalent",)),
-    ),
-    "trip": (
-        Topic("service", "Service over a trip", ("unavailability", "longest_outage"), NEVER_SEEN),
-        Topic("handovers", "Handovers and energy", ("handovers", "energy")),
-    ),
-}
+ENDS = ("", "_low", "_high")
 
 
 @dataclass(frozen=True)
@@ -75,8 +37,8 @@ class View:
         return {**dict.fromkeys(self.held, 1), **self.columns, **hue, self.x: MOST_POINTS}
 
 
-def plots_of(ds: xr.Dataset, known: Progress) -> Iterator[Plot]:
-    main, *others = TOPICS.get(ds.attrs["study"]) or _a_topic_each(ds)
+def plots_of(ds: xr.Dataset, known: Completion) -> Iterator[Plot]:
+    main, *others = labels.presentation(ds).topics or _a_topic_each(ds)
     pens = algorithm_pens(map(str, ds["algorithm"].values) if "algorithm" in ds.dims else ())
     view = _choose_view(ds, main)
     shown = thin(ds, view.most, known)
@@ -101,13 +63,12 @@ def plots_of(ds: xr.Dataset, known: Progress) -> Iterator[Plot]:
 
 
 def _a_topic_each(ds: xr.Dataset) -> list[Topic]:
-    """For a study that this table does not know."""
     names = [str(name) for name in ds.data_vars if name != "status"]
-    return [Topic(f"result_{index}", name, (name,)) for index, name in enumerate(names, 1)]
+    return [Topic(name, labels.sentence_case(labels.meaning(ds[name])), (name,)) for name in names]
 
 
 def _dims_of(ds: xr.Dataset, topic: Topic) -> list[Hashable]:
-    stored = topic.results[0].removesuffix("_dbm").replace("unavailability", "availability")
+    stored = topic.results[0].removesuffix("_dbm")
     sweep = sweep_of(ds)
     leaders = {dimension_name(key) for key in sweep.dims if sweep.followers(key)}
     return [
@@ -135,9 +96,9 @@ def _choose_view(ds: xr.Dataset, topic: Topic) -> View:
         hue = "algorithm" if "algorithm" in dims else max(rest, key=ds.sizes.__getitem__, default=None)
     columns: dict[Hashable, int] = {}
     for dim in rest:
-        if dim != hue and (not columns or blocks.count(columns) * ds.sizes[dim] <= MOST_COLUMNS):
+        if dim != hue and (not columns or reading.count(columns) * ds.sizes[dim] <= MOST_COLUMNS):
             columns[dim] = min(ds.sizes[dim], MOST_COLUMNS)
-    held = tuple(dim for dim in blocks.grid(ds) if dim not in (x, hue, *columns, "run"))
+    held = tuple(dim for dim in reading.grid(ds) if dim not in (x, hue, *columns, "run"))
     return View(x, hue, dict(reversed(columns.items())), held)
 
 
@@ -177,17 +138,16 @@ def _one_at_a_time(
     if not hidden:
         return
     hue = "algorithm" if "algorithm" in ds.dims else None
-    worst = ["d_0"] if "outage" in ds and "d_0" in ds.dims else []
-    fixed = blocks.without(blocks.grid(ds), "run", "algorithm", *worst)
+    at_worst = labels.presentation(ds).at_worst_position if "d_0" in ds.dims else None
+    worst = ["d_0"] if at_worst else []
+    fixed = reading.without(reading.grid(ds), "run", "algorithm", *worst)
     centre = thin(shown, dict.fromkeys(fixed, 1))
     around = {dim: centre[dim].values for dim in (*fixed, *worst)}
     columns = []
     for dim in [dim for dim in hidden if dim not in worst]:
-        line = thin(ds.sel(blocks.without(around, dim)), {dim: MOST_POINTS})
+        line = thin(ds.sel(reading.without(around, dim)), {dim: MOST_POINTS})
         summary = _summary(line).squeeze([other for other in fixed if other != dim])
-        columns.append(
-            Column("", dim, curves_by(at_worst_position(summary) if worst else summary, hue, pens))
-        )
+        columns.append(Column("", dim, curves_by(at_worst(summary) if at_worst else summary, hue, pens)))
     caption = f"Starting from {_assignments(centre, list(fixed))}, each column changes one setting."
     caption += " The train is at its worst position." if worst else ""
     for number, start in enumerate(range(0, len(columns), MOST_COLUMNS), 1):
@@ -197,24 +157,22 @@ def _one_at_a_time(
 
 def _summary(ds: xr.Dataset) -> xr.Dataset:
     summary = summarize(ds)
-    if "availability" in summary:  # 99.9% and 99.99% differ only as their complements
-        attrs = {"units": "1", "long_name": "share of user-time without service"}
-        for suffix, mirrored in (("", ""), ("_low", "_high"), ("_high", "_low")):
-            summary["unavailability" + suffix] = (1 - summary["availability" + mirrored]).assign_attrs(attrs)
+    for name in list(summary.data_vars):
+        if meaning := labels.look(ds, name).complement:  # 99.9% and 99.99% differ only as their complements
+            for new, old in zip(
+                ("", "_high", "_low"), [summary[f"{name}{end}"] for end in ENDS], strict=True
+            ):
+                summary[f"{name}{new}"] = (1 - old).assign_attrs(units="1", long_name=meaning)
     return summary
 
 
 def _differences(ds: xr.Dataset, baseline: str) -> xr.Dataset:
-    differences = compare(ds, baseline, keep=list(blocks.without(blocks.grid(ds), "algorithm", "run")))
+    differences = compare(ds, baseline, keep=list(reading.without(reading.grid(ds), "algorithm", "run")))
     service, cost = service_and_cost(ds)
-    spent = "energy" if cost == "energy" else "site power"
-    meanings = {
-        service: "difference in " + ("users served" if service == "served" else service),
-        cost: f"difference in {spent}",
-        LIKE_FOR_LIKE: f"difference in {spent} at equal service",
-    }
+    meanings = {name: f"difference in {labels.look(ds, name).phrase}" for name in (service, cost)}
+    meanings[LIKE_FOR_LIKE] = f"{meanings[cost]} at equal service"
     enough = differences["same_service"] * differences["runs"] > FEWEST_ALIKE - 0.5
-    for suffix in ("", "_low", "_high"):
+    for suffix in ENDS:
         differences[LIKE_FOR_LIKE + suffix] = differences[LIKE_FOR_LIKE + suffix].where(enough)
     for name, meaning in meanings.items():
         differences[name] = differences[name].assign_attrs(long_name=meaning, relative=True)

@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from pipeline.analysis import labels
-from pipeline.analysis.blocks import on_the_grid
+from pipeline.analysis.completion import completion
 from pipeline.analysis.findings import completeness, overall_comparisons
 from pipeline.analysis.paired import can_compare
-from pipeline.analysis.progress import progress
+from pipeline.analysis.reading import on_the_grid
 from pipeline.analysis.table import Table, tabulate
 from pipeline.analysis.zipped import without_gaps
 from pipeline.config import units_and_meaning
@@ -21,7 +21,7 @@ from pipeline.config.grid import check_stored
 from pipeline.report.page import refuse_to_overwrite, save_plots, write_page
 from pipeline.report.plots import plots_of
 from pipeline.store import open_results, requests_of, sweep_of
-from pipeline.store.boxes import part_of
+from pipeline.store.indexing import part_of
 from pipeline.studies import STUDIES
 from pipeline.sweep import Sweep, Tie, Value
 
@@ -37,12 +37,10 @@ def write_report(store: str | os.PathLike[str], out: str | os.PathLike[str] | No
     page = folder / "report.html"
     refuse_to_overwrite(page)
     sweep, shown = sweep_of(ds), without_gaps(ds)
-    known = progress(shown)
-    plots = plots_of(shown, known) if known.done else iter(())
-    if sweep.study == "trip" and known.done:
-        from pipeline.report.trip import trip_plot  # it loads the compiled engine, as no other plot does
-
-        plots = itertools.chain(plots, trip_plot(ds, known if shown is ds else progress(ds)))
+    known = completion(shown)
+    plots = (
+        itertools.chain(plots_of(shown, known), labels.presentation(ds).own_plots(ds)) if known.done else ()
+    )
     return write_page(
         page,
         "report.html",

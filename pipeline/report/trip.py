@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 
 from hsrcore.algorithms import ALGORITHMS
 from hsrcore.planning.trip import Trace
-from pipeline.analysis import blocks, labels
-from pipeline.analysis.progress import Progress, thin
+from pipeline.analysis import labels, reading
+from pipeline.analysis.completion import thin
 from pipeline.report.page import Plot
 from pipeline.report.style import ALERT, INK, Pen, add_legend
 from pipeline.store import sweep_of
@@ -23,18 +23,17 @@ from pipeline.studies.trip import trace
 from pipeline.sweep import block_at, dimension_name
 
 MOST_CELLS, MOST_STEPS = 4, 20_000
-ROUNDING = 1e-12  # a share is a ratio of times, so full service may come out just under 1
 SITE_COLOURS = ("#BBCCEE", "#EEEEBB", "#CCDDAA", "#DDDDDD", "#CCEEFF")
 
 
-def trip_plot(ds: xr.Dataset, known: Progress) -> Iterator[Plot]:
+def trip_plot(ds: xr.Dataset) -> Iterator[Plot]:
     """The first run at one point. Nothing if it has no spacing, or if no algorithm is built in."""
     built_in = [name for name in ds["algorithm"].values if name in ALGORITHMS]
     if not built_in:
         return
-    dims = blocks.without(blocks.grid(ds), "run", "algorithm")
+    dims = reading.without(reading.grid(ds), "run", "algorithm")
     algorithm = "proposed" if "proposed" in built_in else built_in[0]
-    point = thin(ds, dict.fromkeys(dims, 1), known).sel(algorithm=[algorithm]).isel(run=[0])
+    point = thin(ds, dict.fromkeys(dims, 1)).sel(algorithm=[algorithm]).isel(run=[0])
     sweep = sweep_of(ds)
     keys = {dimension_name(key): key for key in sweep.dims}
     index = {keys[str(dim)]: int(ds.indexes[dim].get_indexer(point.indexes[dim])[0]) for dim in point.dims}
@@ -64,9 +63,9 @@ def _draw(trip: Trace, step_m: float) -> Figure:
     legend: dict[str, Artist] = {}
 
     legend["all wagons"] = level.fill_between(
-        km, trip.level_dbm.min(1), trip.level_dbm.max(1), color="#C8C8C8", linewidth=0
+        km, trip.received_dbm.min(1), trip.received_dbm.max(1), color="#C8C8C8", linewidth=0
     )
-    (legend["wagon 1"],) = level.plot(km, trip.level_dbm[:, 0], color=INK, linewidth=0.5)
+    (legend["wagon 1"],) = level.plot(km, trip.received_dbm[:, 0], color=INK, linewidth=0.5)
     level.set_ylabel("Received level (dBm)")
     for site, position in enumerate(trip.sites_m[trip.sites_m <= trip.position_m[-1] + 2 * step_m] / 1e3):
         colour, top = SITE_COLOURS[site % len(SITE_COLOURS)], level.get_xaxis_transform()
@@ -91,7 +90,7 @@ def _draw(trip: Trace, step_m: float) -> Figure:
 
     # Lines, not an image, in which one step among thousands would vanish.
     for label, colour, lost in (
-        ("some users unserved", "#F4A582", (trip.served < 1 - ROUNDING) & (trip.served > 0)),
+        ("some users unserved", "#F4A582", (trip.served < 1) & (trip.served > 0)),
         ("nobody served", ALERT, trip.served == 0),
     ):
         steps, relays = np.nonzero(lost)

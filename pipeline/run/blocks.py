@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from pipeline.run.compute import each_value, is_choice
-from pipeline.store.boxes import Box, Region, boxes_in, mask_of, size_of, split_off
+from pipeline.store.indexing import Box, Region, boxes_in, mask_of, size_of, split_off
 from pipeline.store.layout import Status, cut_order
 from pipeline.store.store import Store
 from pipeline.studies.study import Study

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 import hsrcore
 from hsrcore.version import source_digest
-from pipeline.store.boxes import Box, Mask, Point, indexer, shape_of, size_of, whole, with_side
+from pipeline.store.indexing import Box, Mask, Point, indexer, shape_of, size_of, whole, with_side
 from pipeline.studies.study import Block, Study
 from pipeline.sweep import Sweep, block_at, own_shapes
 

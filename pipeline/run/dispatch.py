@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pipeline.display.progress import Progress
 from pipeline.run import signals
 from pipeline.run.blocks import Blocks
 from pipeline.run.compute import Computed, blank_values, keep_error
-from pipeline.run.progress import Progress
 from pipeline.run.trials import Trials
 from pipeline.run.workers import WorkerLost, Workers
-from pipeline.store.boxes import Box, Point, Region, part_of, size_of, split_off
+from pipeline.store.indexing import Box, Point, Region, part_of, size_of, split_off
 from pipeline.store.store import Result, Store
 from pipeline.studies.study import Study
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pipeline.config import sweep_from_json, sweep_to_json
 from pipeline.store import extend
-from pipeline.store.boxes import Region, part_of, shape_of, whole
 from pipeline.store.folder import locate
+from pipeline.store.indexing import Region, part_of, shape_of, whole
 from pipeline.store.joining import box_within, in_terms_of, joined
 from pipeline.store.layout import Status
 from pipeline.store.store import Records, Store
@@ -19,7 +19,7 @@ from pipeline.sweep import Sweep, points_in
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunPlan:
     path: Path
     grid: Sweep  # the store's, once it holds the request
     target: Sequence[Region]  # the points to finish, within `grid`
@@ -52,7 +52,7 @@ class Plan:
         return self.store is not None and whole(self.store.sweep) != whole(self.grid)
 
 
-def plan_run(path: Path, asked: Sweep, parts: Sequence[Sweep] = ()) -> Plan:
+def plan_run(path: Path, asked: Sweep, parts: Sequence[Sweep] = ()) -> RunPlan:
     parts = parts or [asked]
     store, grid, found = None, asked, Survey()
     if locate(path):
@@ -63,17 +63,17 @@ def plan_run(path: Path, asked: Sweep, parts: Sequence[Sweep] = ()) -> Plan:
         known = (box_within(store.sweep, part) for part in parts)
         found = survey(store, [Region.of(box) for box in known if all(shape_of(box))])
     target = [Region.of(box_within(grid, part)) for part in parts]
-    return Plan(path, grid, target, sum(map(points_in, parts)), store, found)
+    return RunPlan(path, grid, target, sum(map(points_in, parts)), store, found)
 
 
-def plan_resume(path: Path) -> Plan:
+def plan_resume(path: Path) -> RunPlan:
     store = Store(path)
     found = survey(store, store.records.requests)
     points = found.counts.total() - found.counts[Status.NOT_REQUESTED]
-    return Plan(path, store.sweep, store.records.requests, points, store, found)
+    return RunPlan(path, store.sweep, store.records.requests, points, store, found)
 
 
-def prepare_store(plan: Plan, engine: str) -> Store:
+def prepare_store(plan: RunPlan, engine: str) -> Store:
     """Make, mend or extend the store, so that it records the request and can take its points."""
     store = plan.store
     if store is None:

@@ -11,18 +11,18 @@ from typing import Any
 
 from pipeline.config import ClusterSettings, Request, resolve_solvers
 from pipeline.config.grid import check_stored
+from pipeline.display.formatting import command, describe_values
+from pipeline.display.progress import Progress, announcing_compilation
 from pipeline.errors import InputError, RunError
 from pipeline.run.blocks import kind_axes
 from pipeline.run.compute import Solvers, compute_all, warm_up
 from pipeline.run.dispatch import Dispatcher
-from pipeline.run.plan import Plan, plan_resume, plan_run, prepare_store
-from pipeline.run.progress import Progress, announcing_compilation
+from pipeline.run.plan import RunPlan, plan_resume, plan_run, prepare_store
 from pipeline.run.signals import interruptible, stopping_on_signals
 from pipeline.run.spot_check import engine_id, find_difference
-from pipeline.run.wording import command, describe_values
 from pipeline.run.workers import ThisProcess, Workers
-from pipeline.store.boxes import Box, coordinates_of
 from pipeline.store.folder import real_path
+from pipeline.store.indexing import Box, coordinates_of
 from pipeline.store.lock import locked
 from pipeline.store.root import read_root
 from pipeline.sweep import Sweep
@@ -66,7 +66,7 @@ def resume(path: str | Path, cluster: ClusterSettings, client: Any = None) -> Ou
 
 def _finish(
     given: Path,
-    make_plan: Callable[[Path], Plan],
+    make_plan: Callable[[Path], RunPlan],
     cluster: ClusterSettings,
     client: Any,
     notes: tuple[str, ...] | None,  # None takes them from the store's settings
@@ -114,7 +114,7 @@ def _finish(
     return Outcome(given, progress.done, plan.reused, progress.failed, time.monotonic() - started, notes)
 
 
-def _look_over(plan: Plan, may_write: bool) -> tuple[str, ...]:
+def _look_over(plan: RunPlan, may_write: bool) -> tuple[str, ...]:
     """With nothing to add, a store that today's code would not give is worth a warning and no more."""
     notes: tuple[str, ...] = ()
     solvers: dict[str, Callable[..., Any]] = {}
@@ -132,7 +132,7 @@ def _look_over(plan: Plan, may_write: bool) -> tuple[str, ...]:
 
 
 def _workers(
-    plan: Plan, solvers: Solvers, cluster: ClusterSettings, client: Any
+    plan: RunPlan, solvers: Solvers, cluster: ClusterSettings, client: Any
 ) -> AbstractContextManager[Workers]:
     work = partial(compute_all, plan.study, solvers)
     if cluster.kind == "serial" and client is None:

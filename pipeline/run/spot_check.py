@@ -7,10 +7,10 @@ from importlib.metadata import version
 import numpy as np
 
 from hsrcore.algorithms import ALGORITHMS
+from pipeline.display.formatting import describe_point, printable
 from pipeline.run.compute import Solvers, compute, engine_digest, warm_up
-from pipeline.run.plan import Plan
-from pipeline.run.wording import describe_point, printable
-from pipeline.store.boxes import Point, part_of, single
+from pipeline.run.plan import RunPlan
+from pipeline.store.indexing import Point, part_of, single
 from pipeline.store.store import Store
 from pipeline.studies.corrections import outdated
 from pipeline.studies.study import Study
@@ -24,7 +24,7 @@ def engine_id() -> str:
     return " ".join([engine_digest(), *(version(name) for name in ("numba", "numpy", "scipy"))])
 
 
-def find_difference(plan: Plan, solvers: Solvers) -> str | None:
+def find_difference(plan: RunPlan, solvers: Solvers) -> str | None:
     """Why the store's numbers are not today's, or None if no reason is found."""
     store = plan.store
     if store is None:

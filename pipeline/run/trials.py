@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pipeline.run.blocks import Blocks, Kind
-from pipeline.store.boxes import Box, Region, single, size_of
+from pipeline.store.indexing import Box, Region, single, size_of
 from pipeline.store.store import Result
 
 # A kind of point that has never worked is put on trial after this many failures, or this long.

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pipeline.errors import InputError, damage
-from pipeline.store.boxes import Region
 from pipeline.store.folder import real_path
+from pipeline.store.indexing import Region
 from pipeline.store.root import read_root
 from pipeline.store.store import Records, Rewritten, Store, recorded_sweep
 from pipeline.store.survey import coordinates_are_sound

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from pipeline.store import layout
-from pipeline.store.boxes import Box, Point, Region, indexer, mask_of, shape_of, whole
 from pipeline.store.folder import replacing
+from pipeline.store.indexing import Box, Point, Region, indexer, mask_of, shape_of, whole
 from pipeline.store.joining import box_within
 from pipeline.store.layout import Status
 from pipeline.store.root import write_root

@@ -8,7 +8,7 @@ from pipeline.config.grid import build_sweep, matters
 from pipeline.config.keys import MODEL, SETTINGS, spell
 from pipeline.config.twins import are_twins, snapped
 from pipeline.errors import InputError
-from pipeline.store.boxes import Box, positions_in
+from pipeline.store.indexing import Box, positions_in
 from pipeline.store.root import users_members
 from pipeline.store.store import Store
 from pipeline.studies import STUDIES

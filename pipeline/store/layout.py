@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.config import sweep_to_json, units_and_meaning
-from pipeline.store.boxes import fitting, whole
 from pipeline.store.chunks import BLANK_BITS, CHECKSUM_BYTES, encoding
+from pipeline.store.indexing import fitting, whole
 from pipeline.store.root import FORMAT_VERSION, Root, read_json
 from pipeline.studies.study import Coordinate, Study
 from pipeline.sweep import Sweep, Value, dimension_name, own_coordinates

@@ -9,8 +9,8 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import LocalStore
 
 from pipeline.errors import InputError, damage
-from pipeline.store.boxes import whole
 from pipeline.store.chunks import is_blank
+from pipeline.store.indexing import whole
 from pipeline.store.root import OUR_FILE, as_shown, read_root
 from pipeline.store.store import Store
 

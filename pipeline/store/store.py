@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from pipeline.config import sweep_from_json
 from pipeline.errors import InputError
 from pipeline.store import format1
-from pipeline.store.boxes import Box, Mask, Point, Region, mask_of, shape_of, single, whole
 from pipeline.store.chunks import BLANK, ChunkedArray, encoding, is_blank
+from pipeline.store.indexing import Box, Mask, Point, Region, mask_of, shape_of, single, whole
 from pipeline.store.layout import STATUS_TYPE, VALUE_TYPE, Status, as_text
 from pipeline.store.root import Document, read_json, read_root, write_root
 from pipeline.studies import STUDIES

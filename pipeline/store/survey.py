@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pipeline.errors import InputError
-from pipeline.store.boxes import Box, Mask, Point, Region, mask_of, with_side
+from pipeline.store.indexing import Box, Mask, Point, Region, mask_of, with_side
 from pipeline.store.layout import Status, coordinates_match
 from pipeline.store.root import is_shown
 from pipeline.store.store import Store

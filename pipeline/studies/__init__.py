@@ -1,8 +1,15 @@
 """The studies, by name. Declaring one imports no compiler: each loads the engine when it computes."""
 
 from pipeline.studies import allocation, planning, reliability, spacing, trip
-from pipeline.studies.study import Study
+from pipeline.studies.study import Study, Variable
 
 STUDIES: dict[str, Study] = {
     module.STUDY.name: module.STUDY for module in (allocation, spacing, planning, reliability, trip)
 }
+
+
+def declared(name: object, study: str = "") -> Variable:
+    """What is known of a result, also in dBm. A selection may have lost its study, and be a user's own."""
+    studies = [STUDIES[study]] if study in STUDIES else STUDIES.values()
+    found = (one for each in studies for one in each.variables if one.name == str(name).removesuffix("_dbm"))
+    return next(found, Variable(str(name), "1", str(name)))

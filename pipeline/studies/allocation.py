@@ -2,32 +2,30 @@
 
 import numpy as np
 
-from hsrcore.arrays import Floats, floats
+from hsrcore.compiler.arrays import Floats, floats
+from hsrcore.topology.sites import even_sites
 from pipeline.studies.checks import check_model, position_notes
 from pipeline.studies.common import MOTION, by_computing, rates_of, runs_of, wagons_of
+from pipeline.studies.look import BUDGET, Look, Presentation, Topic
 from pipeline.studies.study import Block, Study, Variable
 
 
 def compute(block: Block) -> dict[str, Floats]:
-    from hsrcore.channel.geometry import Layout
-    from hsrcore.hops import access_hop
     from hsrcore.planning.monte_carlo import simulate
+    from hsrcore.snapshot.access import access_hop
+    from hsrcore.topology.deployment import Deployment
 
     model, rates, runs, rears_m = block.model, rates_of(block), runs_of(block), floats(block.axes["d_0"])
     access = access_hop(model, max(wagons_of(block)), rates, block.algorithms, block.seed, runs)
     results = {variable.name: np.full(block.shape, np.nan) for variable in STUDY.variables}
     for index, wagons in enumerate(wagons_of(block)):
-        users = access.users[..., :wagons]
-        outcome = simulate(
-            Layout(model, wagons), rears_m, rates, block.algorithms, users, block.seed, runs, "bound"
-        )
-        results["served"][index], results["P_BS"][index], results["P_bound"][index] = outcome
-        if model.link != "direct":
+        users, deployment = access.users[..., :wagons], Deployment(model, wagons, even_sites(1))
+        samples = simulate(deployment, rears_m, rates, block.algorithms, users, block.seed, runs, "bound")
+        results["served"][index], results["P_BS"][index], results["P_bound"][index] = samples
+        if deployment.link.has_relays:
             results["served_access"][index] = users.sum(-1)[:, None]
             # Python's sum adds in order. NumPy's order, and so its last bit, depends on the block's shape.
-            results["P_MR"][index] = (
-                sum(access.power[:, None, ..., wagon] for wagon in range(wagons)) / wagons
-            )
+            results["P_MR"][index] = sum(access.power[:, None, ..., one] for one in range(wagons)) / wagons
     return results | {"aboard": floats(block.axes["L"]) * model.train.users_per_wagon}
 
 
@@ -35,18 +33,28 @@ def check(block: Block) -> list[str]:
     return check_model(block) + position_notes(block, 0)
 
 
+_ABOARD, _ASIDE = ("aboard", "L", "train.users_per_wagon"), Look(tabled="in the report")
+_POWER, _BOUND = Look("cost", "site power", limit=BUDGET, bound="P_bound_dbm"), Look(tabled="if known")
+_BACKHAUL = ("d_0", "shedding", "rbs_per_relay", "certify", "radio_", "channel_", "line_")
+_BESIDE_SERVICE = "Read power beside service: an algorithm that serves fewer users can spend less."
+_TOPICS = (
+    Topic("service", "Users served and site power", ("served", "P_BS_dbm"), _BESIDE_SERVICE),
+    Topic("access", "Inside the wagons", ("served_access", "P_MR_dbm"), ignores=_BACKHAUL),
+)
+
 STUDY = Study(
     name="allocation",
     description="users served and power spent along one cell",
     axes=("L", "R_th", "d_0", "algorithm", "run"),
     variables=(
-        Variable("served", "users", "users served"),
-        Variable("served_access", "users", "users served on the access hop"),
-        Variable("P_BS", "W", "site transmit power"),
-        Variable("P_MR", "W", "mean relay transmit power"),
-        Variable("P_bound", "W", "lower bound on the power for the same users on each relay"),
-        Variable("aboard", "users", "users on the train", only=("L", "train.users_per_wagon", "scenario")),
+        Variable("served", "users", "users served", at_most=_ABOARD, look=Look("service", "users served")),
+        Variable("served_access", "users", "users served on the access hop", at_most=_ABOARD, look=_ASIDE),
+        Variable("P_BS", "W", "site transmit power", look=_POWER),
+        Variable("P_MR", "W", "mean relay transmit power", look=_ASIDE),
+        Variable("P_bound", "W", "lower bound on the power for the same users on each relay", look=_BOUND),
+        Variable("aboard", "users", "users on the train", only=(*_ABOARD[1:], "scenario"), look=_ASIDE),
     ),
+    shown=Presentation(_TOPICS),
     compute=compute,
     check=check,
     warm_up=by_computing(compute),

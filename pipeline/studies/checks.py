@@ -5,23 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from hsrcore.algorithms import EQUAL_SHARES
+from hsrcore.algorithms import HEURISTICS, equal_share
 from hsrcore.channel.path_loss import OUTDOOR_RANGE_M, WINNER_CARRIERS_GHZ, path_loss_of
 from hsrcore.model import Model, Radio
+from hsrcore.topology.link import link_of
 from pipeline.errors import InputError
 from pipeline.studies.common import rates_of, spacings_of, wagons_of
 from pipeline.studies.study import Block
 
 
 def refuse_direct(block: Block, study: str, because: str) -> None:
-    if block.model.link == "direct":
+    if not link_of(block.model).has_relays:
         raise InputError(f"link=direct has no meaning in study={study}: {because}.")
 
 
 def check_model(block: Block) -> list[str]:
     """What holds for every study."""
-    model = block.model
-    if model.link != "direct" and model.radio.rbs < model.rbs_per_relay < math.inf:
+    model, link = block.model, link_of(block.model)
+    if link.has_relays and model.radio.rbs < model.rbs_per_relay < math.inf:
         raise InputError(
             f"rbs_per_relay={model.rbs_per_relay:g} is more than radio.rbs={model.radio.rbs}; "
             f"give at most {model.radio.rbs}, or all"
@@ -35,10 +36,10 @@ def check_model(block: Block) -> list[str]:
                 f"train.user_height_m={model.train.user_height_m:g} is not under the ceiling; "
                 f"give less than train.height_m={model.train.height_m:g}"
             )
-        if model.link != "direct":
+        if link.has_relays:
             notes += _carrier_notes("access.carrier_ghz", model.access, "indoor", WINNER_CARRIERS_GHZ)
             notes += _one_rb_notes(block, model.access, "access")
-    if model.link != "direct":
+    if link.has_relays:
         return notes + _shortage_notes(block) + _cap_notes(block)
     if model.direct.receive_gain_dbi is None and model.radio.receive_gain_dbi:
         notes.append(
@@ -52,7 +53,7 @@ def check_model(block: Block) -> list[str]:
 
 def _shortage_notes(block: Block) -> list[str]:
     model = block.model
-    relays = 1 if model.link == "single_relay" else max(wagons_of(block))
+    relays = 1 if link_of(model).one_relay else max(wagons_of(block))
     each = model.rbs_per_relay if _equal_shares(block) and model.rbs_per_relay < math.inf else 1
     if relays * each <= model.radio.rbs:
         return []
@@ -63,7 +64,7 @@ def _shortage_notes(block: Block) -> list[str]:
 
 
 def _equal_shares(block: Block) -> bool:
-    return any(name in EQUAL_SHARES for name in block.axes.get("algorithm", EQUAL_SHARES))
+    return any(name in HEURISTICS for name in block.axes.get("algorithm", HEURISTICS))
 
 
 def distance_notes(model: Model, longest_along_m: float, what: str) -> list[str]:
@@ -122,8 +123,8 @@ def _cap_notes(block: Block) -> list[str]:
     if math.isinf(model.radio.max_bits_per_hz):
         return []
     for wagons in wagons_of(block):
-        relays = 1 if model.link == "single_relay" else wagons
-        share = min(model.rbs_per_relay, max(1, rbs // relays))
+        relays = 1 if link_of(model).one_relay else wagons
+        share = min(model.rbs_per_relay, equal_share(math.inf, relays, rbs))
         for rate in rates_of(block):
             needed = _rbs_needed(model.radio, rate * model.train.users_per_wagon * wagons / relays)
             if needed > share:

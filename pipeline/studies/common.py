@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hsrcore.algorithms import ALGORITHMS
-from hsrcore.arrays import Floats, Ints, floats, ints
+from hsrcore.compiler.arrays import Floats, Ints, floats, ints
 from pipeline.studies.study import Block
 
 # Keys that have no effect where only path loss counts.

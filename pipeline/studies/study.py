@@ -1,14 +1,15 @@
-"""What a study declares. The runner and the store know nothing else about it."""
+"""What a study declares. The runner, the store and the reports know nothing else about it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hsrcore.model import Model
+from pipeline.studies.look import Look, Presentation
 
 
 @dataclass(frozen=True)
@@ -16,9 +17,7 @@ class Block:
     """A box of points: one value of every model parameter, and some values on each of the study's axes."""
 
     model: Model
-    axes: Mapping[
-        str, NDArray[Any]
-    ]  # in the study's order; `run` holds run numbers and `algorithm` holds names
+    axes: Mapping[str, NDArray[Any]]  # in the study's order; `run` holds numbers and `algorithm` names
     seed: int
     runs: int | None = None  # for a study that draws but has no `run` axis; None leaves it the choice
     solvers: Mapping[str, Callable[..., Any]] = field(default_factory=dict)  # users' algorithms, by name
@@ -63,6 +62,10 @@ class Variable:
     only: tuple[str, ...] = ("*",)  # or patterns of the only ones that may be
     own_dims: tuple[Dimension, ...] = ()  # they follow the grid's
     flags: tuple[str, ...] = ()  # for a code, a word for each of the values 0, 1, 2…
+    # Which interval its mean gets: Student's, or that of a share which is rarely above 0 or below 1.
+    statistic: Literal["mean", "near_zero", "near_one"] = "mean"
+    at_most: tuple[str, ...] = ()  # a variable that bounds it, and the keys whose product that is
+    look: Look = field(default_factory=Look)
 
     def depends_on(self, key: str) -> bool:
         return matches(key, self.only) and not matches(key, self.independent_of)
@@ -88,6 +91,7 @@ class Study:
     check: Callable[[Block], list[str]]
     warm_up: Callable[[Block], object]
     unused: tuple[str, ...]  # patterns of the keys that have no effect on it
+    shown: Presentation = field(default_factory=Presentation)
 
     def uses(self, key: str) -> bool:
         return not matches(key, self.unused)

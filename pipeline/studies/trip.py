@@ -1,53 +1,60 @@
 """What the passengers see on a whole trip, with handover."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hsrcore.algorithms import ALGORITHMS
-from hsrcore.arrays import Floats
-from pipeline.errors import InputError
+from hsrcore.compiler.arrays import Floats
+from hsrcore.topology.sites import even_sites
 from pipeline.studies.checks import check_model, line_notes, refuse_direct
 from pipeline.studies.common import rates_of, runs_of, smallest, spacings_of, wagons_of
+from pipeline.studies.look import NEVER_SEEN, Look, Presentation, Topic
 from pipeline.studies.study import Block, Study, Variable
 
 if TYPE_CHECKING:
-    from hsrcore.planning.trip import Trace
+    from hsrcore.planning.trip import Journey, Trace
 
 
 def compute(block: Block) -> dict[str, Floats]:
-    from hsrcore.channel.geometry import Layout
-    from hsrcore.hops import access_hop
     from hsrcore.planning.trip import Trips, run_trips
+    from hsrcore.snapshot.access import access_hop
 
-    model, trains, rates, runs = block.model, wagons_of(block), rates_of(block), runs_of(block)
-    spacings = spacings_of(block)
-    access = access_hop(model, max(trains), rates, block.algorithms, block.seed, runs)
+    trains, rates, runs, spacings = wagons_of(block), rates_of(block), runs_of(block), spacings_of(block)
+    access = access_hop(block.model, max(trains), rates, block.algorithms, block.seed, runs)
     results = np.full((len(Trips._fields), *block.shape), np.nan)
     for w, r, t in np.argwhere(np.isfinite(spacings)):
-        layout = Layout(model, trains[w], model.line.sites, spacings[w, r, t])
-        users = access.users[r, ..., : layout.wagons]
-        results[:, w, r, t] = run_trips(layout, rates[r], block.algorithms, users, block.seed, runs)
+        journey = _journey(block, trains[w], rates[r], spacings[w, r, t])
+        results[:, w, r, t] = run_trips(journey, block.algorithms, access.users[r, ..., : trains[w]], runs)
     return dict(zip(Trips._fields, results, strict=True))
 
 
 def trace(block: Block, max_steps: float = math.inf) -> "Trace | None":
     """The trip of a block's first point, step by step. None if it has no spacing."""
-    from hsrcore.channel.geometry import Layout
-    from hsrcore.hops import access_hop
     from hsrcore.planning.trip import trace_trip
+    from hsrcore.snapshot.access import access_hop
 
-    model, algorithm, spacing_m = block.model, str(block.axes["algorithm"][0]), spacings_of(block).flat[0]
-    if algorithm not in ALGORITHMS:
-        raise InputError(f"a trip can be drawn for a built-in algorithm only, not for {algorithm}")
-    if math.isnan(spacing_m):
+    if math.isnan(spacing_m := spacings_of(block).flat[0]):
         return None
-    layout = Layout(model, wagons_of(block)[0], model.line.sites, spacing_m)
-    rates, runs = rates_of(block)[:1], runs_of(block)[:1]
-    users = access_hop(model, layout.wagons, rates, [algorithm], block.seed, runs).users[0, 0, 0]
-    return trace_trip(layout, rates[0], algorithm, users, block.seed, runs[0], max_steps)
+    wagons, rates, runs, algorithm = wagons_of(block)[0], rates_of(block), runs_of(block), block.algorithms[0]
+    users = access_hop(block.model, wagons, rates[:1], [algorithm], block.seed, runs[:1]).users[0, 0, 0]
+    return trace_trip(_journey(block, wagons, rates[0], spacing_m), algorithm, users, runs[0], max_steps)
+
+
+def _journey(block: Block, wagons: int, rate: float, spacing_m: float) -> "Journey":
+    from hsrcore.planning.trip import Journey
+    from hsrcore.topology.deployment import Deployment
+
+    sites = even_sites(block.model.line.sites, spacing_m)
+    return Journey(Deployment(block.model, wagons, sites), 0.0, sites.chainage_m[-1], rate, block.seed)
+
+
+def _own_plots(ds: Any) -> Iterable[Any]:
+    from pipeline.report.trip import trip_plot  # it loads the compiled engine, as no other plot does
+
+    return trip_plot(ds)
 
 
 def check(block: Block) -> list[str]:
@@ -61,16 +68,23 @@ def warm_up(block: Block) -> None:
     compute(replace(small, model=small.model.with_values({"line.spacing_m": 1.0})))
 
 
+_SERVED = Look("service", "availability", logarithmic=True, complement="share of user-time without service")
+_TOPICS = (
+    Topic("service", "Service over a trip", ("availability", "longest_outage"), NEVER_SEEN),
+    Topic("handovers", "Handovers and energy", ("handovers", "energy")),
+)
+
 STUDY = Study(
     name="trip",
     description="a whole trip along the line, with handover",
     axes=("L", "R_th", "tau", "algorithm", "run"),
     variables=(
-        Variable("availability", "1", "served share of user-time"),
+        Variable("availability", "1", "served share of user-time", statistic="near_one", look=_SERVED),
         Variable("longest_outage", "s", "longest time for which one wagon serves nobody"),
         Variable("handovers", "1", "handovers per relay"),
-        Variable("energy", "J", "transmit energy of the sites"),
+        Variable("energy", "J", "transmit energy of the sites", look=Look("cost", "energy")),
     ),
+    shown=Presentation(_TOPICS, own_plots=_own_plots),
     compute=compute,
     check=check,
     warm_up=warm_up,

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from pipeline.analysis import blocks, summarize
+from pipeline.analysis import reading, summarize
 
 UNITS = {"P_BS": "W", "P_required": "W"}
 
@@ -100,7 +100,7 @@ def test_the_size_of_the_pieces_does_not_matter(monkeypatch):
     rng = np.random.default_rng(2)
     ds = dataset(rng.integers(0, 2, (7, 30)), P_BS=rng.random((7, 30)), outage=rng.random((7, 30)))
     whole = summarize(ds)
-    monkeypatch.setattr(blocks, "POINTS_AT_ONCE", 5)
+    monkeypatch.setattr(reading, "POINTS_AT_ONCE", 5)
     xr.testing.assert_allclose(summarize(ds), whole, rtol=1e-10)
 
 
@@ -109,7 +109,7 @@ def test_boxes_cover_a_grid_once_in_row_order():
     for points in (1, 3, 4, 9, 20, 45, 1000):
         parts = [
             cells[tuple(box.values())]
-            for box in blocks.boxes(dict(zip("abc", cells.shape, strict=True)), points)
+            for box in reading.boxes(dict(zip("abc", cells.shape, strict=True)), points)
         ]
         assert max(part.size for part in parts) <= points
         assert np.concatenate([part.ravel() for part in parts]).tolist() == list(range(cells.size))

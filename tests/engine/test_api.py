@@ -73,7 +73,7 @@ def test_bad_input_is_named(bad):
 
 
 def test_any_kind_of_array_shares_one_compiled_kernel():
-    from hsrcore.allocation.proposed import _proposed
+    from hsrcore.allocation.heuristics.proposed import _proposed
 
     frozen = GAIN.copy()
     frozen.flags.writeable = False

@@ -9,7 +9,7 @@ import pytest
 from matplotlib.text import Text
 
 from pipeline.analysis import export_csv, summary_table
-from pipeline.analysis.progress import progress
+from pipeline.analysis.completion import completion
 from pipeline.errors import InputError
 from pipeline.report import write_report
 from pipeline.report.plots import plots_of
@@ -50,7 +50,7 @@ def hostile(original, tmp_path_factory):
 def plots(store):
     ds = open_store(store)
     with house_style():
-        return {plot.name: plot for plot in plots_of(ds, progress(ds))}
+        return {plot.name: plot for plot in plots_of(ds, completion(ds))}
 
 
 def texts(figure):
@@ -191,7 +191,7 @@ def test_reliability_shows_the_spacing_against_the_target_and_why_there_is_none(
 def test_the_trip_drawn_is_the_one_stored_and_never_a_users_algorithm(tmp_path):
     store = make_store(tmp_path / "trip.zarr", "study=trip L=3 tau=0.5,1 handover.hysteresis_db=1,3 runs=2")
     ds = open_store(store)
-    (plot,) = trip_plot(ds, progress(ds))
+    (plot,) = trip_plot(ds)
     shown = {
         name: float(value)
         for name, value in re.findall(r"(tau|handover_hysteresis_db) = ([\d.]+)", plot.caption)
@@ -202,4 +202,4 @@ def test_the_trip_drawn_is_the_one_stored_and_never_a_users_algorithm(tmp_path):
 
     rename_algorithms(store, ["mine.solve"])
     ds = open_store(store)
-    assert not list(trip_plot(ds, progress(ds)))
+    assert not list(trip_plot(ds))

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import pytest
 
+from pipeline.display.progress import Progress
 from pipeline.run.blocks import LONGEST_SECONDS, MOST_POINTS, Blocks
 from pipeline.run.compute import compute_all
 from pipeline.run.dispatch import Dispatcher
 from pipeline.run.plan import plan_run, prepare_store
-from pipeline.run.progress import Progress
-from pipeline.store.boxes import part_of, size_of, whole
+from pipeline.store.indexing import part_of, size_of, whole
 from tests.run.support import count, request
 
 STANDARD = {"L": 10, "R_th": "0.4,0.5,0.6,0.7", "d_0": "range(0,3001,100)"}

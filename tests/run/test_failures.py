@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.run import status
+from pipeline.display.describe import status
 from tests.run.support import assert_same_bits, count, files, plain, resume_here, run_here
 
 pytestmark = pytest.mark.usefixtures("workplace", "small_chunks")

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from pipeline.display.describe import status
 from pipeline.errors import InputError
-from pipeline.run import status
 from tests.run.support import (
     count,
     files,

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from pipeline.display.describe import status
 from pipeline.errors import Interrupted
-from pipeline.run import status
 from pipeline.run.signals import interruptible, stopping_on_signals
 from tests.run.support import DEADLINE_SECONDS, HSR, run_here, wait_until
 

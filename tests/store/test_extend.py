@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pipeline.display.describe import dry_run, status
 from pipeline.errors import InputError
-from pipeline.run import dry_run, status
 from pipeline.store import open_store
 from tests.run.support import (
     assert_same_bits,

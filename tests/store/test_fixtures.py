@@ -9,8 +9,8 @@ import pytest
 
 import pipeline
 from pipeline.analysis import export_csv
+from pipeline.display.describe import status
 from pipeline.errors import InputError
-from pipeline.run import status
 from pipeline.store import open_store, sweep_of
 from pipeline.store.root import FORMAT_VERSION
 from pipeline.store.store import Store

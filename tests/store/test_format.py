@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from pipeline.display.describe import status
 from pipeline.errors import InputError
-from pipeline.run import status
 from pipeline.store import open_store, sweep_of
 from pipeline.studies import STUDIES
 from pipeline.sweep import block_at

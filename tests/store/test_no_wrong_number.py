@@ -14,8 +14,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import pipeline
+from pipeline.display.describe import status
 from pipeline.errors import InputError
-from pipeline.run import status
 from pipeline.store import open_store
 from pipeline.store.lock import locked
 from pipeline.store.store import Store

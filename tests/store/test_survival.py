@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from pipeline.display.describe import status
 from pipeline.errors import InputError, Interrupted
-from pipeline.run import status
 from pipeline.store import chunks, open_store
 from tests.run.support import assert_same_bits, assert_same_store, files, plain, resume_here, run_here
 

@@ -5,8 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
-from hsrcore.channel.geometry import Layout, sight_from
+from hsrcore.channel.mean_loss import link_geometry
 from hsrcore.model import Model
+from hsrcore.topology.deployment import Deployment
+from hsrcore.topology.sites import even_sites
 from hsrcore.units import lossless_gain_db
 from pipeline.errors import InputError
 from tests import exact, reference
@@ -28,8 +30,10 @@ FLAT = "channel.fading=none channel.shadowing_db=0"
 )
 def test_direct_path_loss_by_hand(indoor_loss, rear_m, across_m, expected_db):
     model = Model(link="direct").with_values({"direct.indoor_loss": indoor_loss, "train.users_per_wagon": 1})
-    sight = sight_from(Layout(model, 1), np.array([rear_m], float), np.array([[[0.0, across_m]]]))
-    assert lossless_gain_db(model.radio) - sight.level_db.item() == pytest.approx(expected_db, abs=0.002)
+    geometry = link_geometry(
+        Deployment(model, 1, even_sites(1)), np.array([rear_m], float), np.array([[[0.0, across_m]]])
+    )
+    assert lossless_gain_db(model.radio) - geometry.cnr_db.item() == pytest.approx(expected_db, abs=0.002)
 
 
 def test_direct_serves_at_most_one_user_on_each_rb():

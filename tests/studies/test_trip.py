@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 
-from hsrcore.model import Handover
-from hsrcore.planning.handover import follow, new_memory, policy_of
 from pipeline.studies.trip import trace
 from tests import reference
 from tests.studies.support import block_of, compute
@@ -54,29 +52,6 @@ def test_without_shadowing_each_relay_hands_over_once_a_cell(hysteresis_db, trig
         better_db = 10 * np.log10(reference.site_gain(along_m - 1002) / reference.site_gain(along_m))
         expected = np.argmax(better_db > hysteresis_db + 1e-9) + round(trigger_s / 0.04)
         assert np.argmax(trip.serving[:, relay] == site + 1) == expected
-
-
-def plain_handover(level_db, smoothing, hysteresis_db, trigger_steps):
-    filtered, site, better, sites = level_db[0], level_db[0].argmax(), 0, []
-    for levels in level_db:
-        filtered = (1 - smoothing) * filtered + smoothing * levels
-        better = np.where(filtered > filtered[site] + hysteresis_db, better + 1, 0)
-        if (better > trigger_steps).any():
-            site, better = np.where(better > trigger_steps, filtered, -np.inf).argmax(), 0
-        sites.append(site)
-    return sites
-
-
-def test_handover_follows_the_plain_rule_across_pieces():
-    level_db = np.random.default_rng(0).normal(0, 8, (2000, 1, 4))
-    handover = Handover(hysteresis_db=1, time_to_trigger_s=0.12, interruption_s=0, filter_s=0.2)
-    memory = new_memory(1, 4)
-    pieces = [
-        follow(policy_of(handover), memory, 0, piece, np.full(100, 0.04)) for piece in np.split(level_db, 20)
-    ]
-    expected = plain_handover(level_db[:, 0], 1 - np.exp(-0.04 / 0.2), 1, 3)
-    assert np.concatenate([piece.site[:, 0] for piece in pieces]).tolist() == expected
-    assert memory.relay["handovers"] == np.count_nonzero(np.diff(expected)) > 20
 
 
 def test_the_trace_is_the_stored_trip():

@@ -8,13 +8,13 @@ from pathlib import Path
 from distributed import Client
 
 from pipeline.config import ClusterSettings
+from pipeline.display.progress import say
 from pipeline.errors import InputError
 from pipeline.run.cluster.local import local_cluster
 from pipeline.run.cluster.network import security_of
 from pipeline.run.cluster.pool import DaskWorkers
 from pipeline.run.cluster.shipping import pack
 from pipeline.run.cluster.slurm import slurm_cluster, waiting_hint
-from pipeline.run.progress import say
 from pipeline.run.signals import interruptible
 from pipeline.run.workers import Work, Workers
 

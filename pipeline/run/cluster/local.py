@@ -35,7 +35,7 @@ def dask_setup(worker: Any) -> None:
     """Dask calls this in each worker. Ctrl-C reaches them too, and is for the driver to answer."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
-    importlib.import_module("hsrcore.jit")  # slow, and the driver is not ready with a block yet
+    importlib.import_module("hsrcore.compiler.jit")  # slow, and the driver is not ready with a block yet
 
 
 @contextmanager

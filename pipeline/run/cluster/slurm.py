@@ -16,6 +16,8 @@ from typing import Any
 import dask
 
 from pipeline.config import ClusterSettings
+from pipeline.display.formatting import printable
+from pipeline.display.progress import say
 from pipeline.errors import InputError, RunError
 from pipeline.run.cluster.network import (
     LOOPBACK,
@@ -25,8 +27,6 @@ from pipeline.run.cluster.network import (
     security_of,
     tls_files,
 )
-from pipeline.run.progress import say
-from pipeline.run.wording import printable
 
 DEFAULT_JOBS = 8
 _LONGEST_MARGIN_SECONDS = 120

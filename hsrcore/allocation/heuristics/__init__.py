@@ -1,0 +1,1 @@
+"""The algorithms that give every relay the same number of RBs."""

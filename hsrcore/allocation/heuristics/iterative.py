@@ -1,0 +1,69 @@
+"""The paper's baseline [21]: the best remaining pair of receiver and RB in turn, at uniform power."""
+
+import math
+
+from hsrcore.allocation.problem import (
+    FREE,
+    ROUNDING,
+    Batch,
+    Solution,
+    blank_solution,
+    cap_nats,
+    equal_share,
+    nats_of,
+    users_carried,
+)
+from hsrcore.compiler.arrays import Floats, Ints, Records, records
+from hsrcore.compiler.jit import index_mask, jitable, kernel, ranked
+
+_FULL = -1  # the rank of a receiver that takes no more
+
+
+def solve(batch: Batch) -> Solution:
+    """Give out the RBs by falling gain, each with budget / RBs watts."""
+    solution = blank_solution(batch)
+    _iterative(batch, records(batch.most_receivers, rank=int, room=int, nats=float), solution)
+    return solution
+
+
+@kernel
+def _iterative(batch: Batch, receiver: Records, solution: Solution) -> None:
+    constraints, rbs = batch.constraints, batch.gain.shape[1]
+    power, cap, mask = constraints.budget / rbs, cap_nats(constraints), index_mask(rbs)
+    for problem in range(len(batch.start)):
+        first, owner = batch.start[problem], solution.owner[problem]
+        rows = batch.stop[problem] - first
+        share = equal_share(constraints.max_rbs, rows, rbs)
+        for index in range(rows):
+            receiver[index].rank = _best_free(batch.gain[first + index], owner, mask)
+            receiver[index].room, receiver[index].nats = share, 0.0
+
+        taken, to_take = 0, min(rbs, rows * share)
+        while taken < to_take:
+            best, highest = 0, _FULL
+            for index in range(rows):
+                if receiver[index].rank > highest:
+                    best, highest = index, receiver[index].rank
+            rb, chosen = highest & mask, receiver[best]
+            if owner[rb] == FREE:  # otherwise the rank is out of date, and is renewed below
+                owner[rb], solution.power[problem, rb] = best, power
+                chosen.nats += min(math.log1p(power * batch.gain[first + best, rb]), cap)
+                chosen.room -= 1
+                taken += 1
+            chosen.rank = _best_free(batch.gain[first + best], owner, mask) if chosen.room else _FULL
+
+        solution.total[problem] = constraints.budget * (taken / rbs)
+        for row in range(first, first + rows):
+            carried = receiver[row - first].nats * (1.0 + ROUNDING)
+            solution.served[row] = users_carried(
+                constraints.all_or_nothing, batch.users[row], nats_of(constraints, batch.rate[row]), carried
+            )
+
+
+@jitable
+def _best_free(gain: Floats, owner: Ints, mask: int) -> int:
+    best = _FULL
+    for rb in range(len(gain)):
+        rank = ranked(gain[rb], rb, mask)
+        best = max(best, rank if owner[rb] == FREE else _FULL)
+    return best

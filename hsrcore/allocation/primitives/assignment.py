@@ -1,0 +1,238 @@
+"""Least-cost assignment of columns to rows that each want several: the transportation problem.
+
+A relay's n slots are identical rows of the Hungarian method, so they are one row here, which wants n
+columns. One more row, the pool, holds the columns that are left at no cost. A row may also go without a
+column, at a penalty; a penalty above the total cost means "the most columns first".
+
+Every row has a price, and every column belongs to the row with the least cost − price. So the assignment is
+always the cheapest for its counts, and `balance` moves columns along shortest paths until the counts are
+right. After a row's costs fall, `bid` and `balance` mend the answer in a few steps.
+
+R. Jonker and A. Volgenant, Computing 38(4), 1987, has the shortest augmenting paths.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hsrcore.compiler.arrays import Floats, Ints, Records, aligned, records
+from hsrcore.compiler.jit import index_mask, jitable, ranked
+
+_LANES = 8  # a search pads its columns to whole vectors
+_PADDING = -1  # the holder of a column that only fills a vector; its value is NaN, which ranks last
+_NO_COLUMN = -1  # the link between the pool and a row that goes without
+# Prices as high as the penalty blur costs that are much smaller, so such a problem is solved again.
+_BLUR = 1e-4
+
+
+class Assignment(NamedTuple):
+    """The pool is the row after a problem's last."""
+
+    cost: Floats  # (rows + 1, columns): at least 0, and infinite where the pair is forbidden
+    holder: Ints  # (columns,)
+    value: Floats  # (columns,): cost − price for the holder
+    reach: Floats  # (columns,): the least distance − price + cost among the rows that a search has visited
+    row: Records
+    visited: Ints
+
+
+def new_assignment(rows: int, columns: int) -> Assignment:
+    width = _padded(columns)
+    return Assignment(
+        cost=aligned((rows + 1, width), np.inf),
+        holder=aligned((width,), _PADDING),
+        value=aligned((width,), 0.0),
+        reach=aligned((width,), np.inf),
+        row=records(
+            rows + 1,
+            want=int,
+            without=int,  # of the columns that it wants
+            surplus=int,  # held + without − want
+            price=float,
+            distance=float,
+            link=int,  # the column that it gives up on the path that reached it
+            order=int,  # when the search visited it, or −1
+        ),
+        visited=np.empty(rows + 1, np.int64),
+    )
+
+
+@jitable
+def _padded(columns: int) -> int:
+    # Long loops run four vectors at a time, and a remainder would cost as much again.
+    unit = _LANES if columns <= 2 * _LANES else 4 * _LANES
+    return -(-columns // unit) * unit
+
+
+@jitable
+def assign(work: Assignment, rows: int, columns: int, penalty: float) -> None:
+    """Solve from nothing, given each row's `cost` and `want`. The answer is `holder` and `without`."""
+    pool = work.row[rows]
+    for column in range(_padded(columns)):
+        real = column < columns
+        work.cost[rows, column] = 0.0
+        work.holder[column] = rows if real else _PADDING
+        work.value[column] = 0.0 if real else math.nan
+    pool.surplus = 0
+    for index in range(rows + 1):
+        row = work.row[index]
+        row.price, row.without, row.order = 0.0, 0, -1
+        if index < rows:
+            row.surplus = -row.want
+            pool.surplus += row.want
+    balance(work, rows, columns, penalty)
+
+
+@jitable
+def tighten_big_m(work: Assignment, rows: int, columns: int, penalty: float) -> float:
+    """Make a most-columns-first answer exact however small its cost. Returns the penalty now in force."""
+    while True:
+        highest = 0.0
+        for index in range(rows):
+            highest = max(highest, work.row[index].price - work.row[rows].price)
+        total, enough = 0.0, _BLUR * min(highest, penalty)
+        for column in range(columns):
+            total += work.cost[work.holder[column], column]
+            if total >= enough:
+                return penalty
+        if total == 0.0:
+            return penalty
+        penalty = 2.0 * total
+        assign(work, rows, columns, penalty)
+
+
+@jitable
+def total_cost(work: Assignment, columns: int) -> float:
+    total = 0.0
+    for column in range(columns):
+        total += work.cost[work.holder[column], column]
+    return total
+
+
+@jitable
+def bid(work: Assignment, index: int, columns: int) -> None:
+    """Give a row whose costs have fallen the columns that it now wins."""
+    row = work.row[index]
+    cost, price = work.cost[index], row.price
+    for column in range(columns):
+        value = cost[column] - price
+        if value < work.value[column]:
+            work.row[work.holder[column]].surplus -= 1
+            row.surplus += 1
+            work.holder[column], work.value[column] = index, value
+
+
+@jitable
+def withdraw(work: Assignment, index: int, rows: int) -> None:
+    """Make a row want nothing."""
+    row = work.row[index]
+    row.surplus += row.want
+    work.row[rows].surplus -= row.want
+    row.want = 0
+
+
+@jitable
+def balance(work: Assignment, rows: int, columns: int, penalty: float) -> None:
+    width = _padded(columns)
+    mask = index_mask(width)
+    for index in range(rows):
+        row = work.row[index]
+        spare = min(row.without, max(row.surplus, 0))
+        row.without -= spare
+        row.surplus -= spare
+        work.row[rows].surplus += spare
+    for index in range(rows + 1):
+        while work.row[index].surplus < 0:
+            _augment(work, index, rows, penalty, width, mask)
+
+
+@jitable
+def _augment(work: Assignment, source: int, pool: int, penalty: float, width: int, mask: int) -> None:
+    """Dijkstra's search from a row that is short to the nearest with a surplus, and the moves back."""
+    row = work.row
+    current, distance, count = source, 0.0, 0
+    to_pool, goes_without = math.inf, source  # the shortest path that ends in going without
+    while row[current].surplus <= 0:
+        row[current].distance, row[current].order = distance, count
+        work.visited[count] = current
+        count += 1
+        base = distance - row[current].price
+        if base + penalty + row[pool].price < to_pool and row[pool].order < 0:
+            to_pool, goes_without = base + penalty + row[pool].price, current
+        link = _scan(work, current, base, width, mask)
+        # A spare column that the source takes itself leaves the search as it is, so that goes on.
+        while (
+            work.holder[link] == pool
+            and row[source].surplus < -1
+            and row[pool].surplus > 1
+            and work.reach[link] == work.cost[source, link] - row[source].price
+            and work.reach[link] - work.value[link] <= to_pool
+        ):
+            distance = max(distance, work.reach[link] - work.value[link])
+            work.holder[link] = source
+            row[source].surplus += 1
+            row[pool].surplus -= 1
+            link = _scan(work, source, -row[source].price, width, mask)
+        current, nearest = work.holder[link], work.reach[link] - work.value[link]
+        if row[pool].order < 0:
+            if not nearest <= to_pool:
+                current, nearest, link = pool, to_pool, _NO_COLUMN
+        else:
+            for other in range(pool):  # the pool takes back a penalty at no cost
+                if row[other].without > 0 and row[other].order < 0:
+                    current, nearest, link = other, distance, _NO_COLUMN
+        row[current].link = link
+        distance = max(distance, nearest)
+
+    row[source].surplus += 1
+    row[current].surplus -= 1
+    row[current].order = count
+    end = current
+    while current != source:
+        link = row[current].link
+        if link != _NO_COLUMN:
+            current = _taker(work, link, row[current].order)
+            work.holder[link] = current
+        elif current == pool:
+            current = goes_without
+            row[current].without += 1
+        else:
+            row[current].without -= 1
+            current = pool
+
+    row[end].order = -1
+    for order in range(count):
+        visited = row[work.visited[order]]
+        visited.price += distance - visited.distance
+        visited.order = -1
+    for column in range(width):
+        value = work.value[column]
+        work.value[column] = work.reach[column] - distance if value == -math.inf else value + 0.0
+        work.reach[column] = math.inf
+
+
+@jitable
+def _scan(work: Assignment, index: int, base: float, width: int, mask: int) -> int:
+    """Visit a row, which hides its own columns from the search. Returns the nearest column left."""
+    cost, holder, values, reaches = work.cost[index], work.holder, work.value, work.reach
+    nearest = 2**63 - 1
+    for column in range(width):
+        value, reach, offer = values[column], reaches[column], base + cost[column]
+        value += -math.inf if holder[column] == index else 0.0
+        reach = offer if offer < reach else reach
+        values[column], reaches[column] = value, reach
+        nearest = min(nearest, ranked(reach - value, column, mask))
+    return nearest & mask
+
+
+@jitable
+def _taker(work: Assignment, column: int, before: int) -> int:
+    """The row from which the search reached `column`, among the first `before` that it visited."""
+    taker, least = work.visited[0], math.inf
+    for order in range(before):
+        index = work.visited[order]
+        offer = work.row[index].distance - work.row[index].price + work.cost[index, column]
+        if offer < least:
+            taker, least = index, offer
+    return taker

@@ -1,0 +1,37 @@
+"""Names for the kinds of array that the engine passes around."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Records = Any  # a structured array, whose fields compiled code reads as attributes
+
+
+def floats(values: ArrayLike) -> Floats:
+    """The one array type that kernels take: a read-only or strided array would compile them again."""
+    return np.require(values, np.float64, ("C", "W", "E"))
+
+
+def ints(values: ArrayLike) -> Ints:
+    return np.require(values, np.int64, ("C", "W", "E"))
+
+
+def aligned(shape: tuple[int, ...], fill: float) -> NDArray[Any]:
+    """A full array that starts on a cache line, so that no vector of it straddles two."""
+    size = math.prod(shape)
+    buffer = np.full(size + 8, fill, np.int64 if isinstance(fill, int) else np.float64)
+    start = -buffer.ctypes.data % 64 // 8
+    return buffer[start : start + size].reshape(shape)
+
+
+def records(*shape: int, **fields: type) -> Records:
+    return np.zeros(shape, np.dtype(list(fields.items()), align=True))
+
+
+def chunks(length: int, size: int) -> list[slice]:
+    size = max(size, 1)
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]

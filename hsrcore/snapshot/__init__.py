@@ -1,0 +1,1 @@
+"""From drawn channels to served users: attachment, handover, and the two hops."""

@@ -1,0 +1,43 @@
+"""The access hop, from each relay to the users in its wagon."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hsrcore.algorithms import Algorithm
+from hsrcore.allocation import solve_each
+from hsrcore.allocation.delivery import deliver
+from hsrcore.allocation.problem import BATCH_GAINS, Batch, constraints_of
+from hsrcore.channel.cabin import draw_cabin_gains
+from hsrcore.compiler.arrays import Floats, Ints, chunks
+from hsrcore.model import Model
+from hsrcore.topology.link import link_of
+
+
+class Demand(NamedTuple):
+    """What the access hop leaves for the sites. Both arrays are (rates, algorithms, runs, wagons)."""
+
+    users: Ints
+    power: Floats  # W spent by the relay
+
+
+def access_hop(
+    model: Model, wagons: int, rates: Floats, algorithms: Sequence[Algorithm], seed: int, runs: Ints
+) -> Demand:
+    """Each user needs its rate, in bit/s, on one RB. A direct link has no such hop, and loses nobody here."""
+    aboard, rbs = model.train.users_per_wagon, model.access.rbs
+    shape = (len(rates), len(algorithms), len(runs), wagons)
+    demand = Demand(np.full(shape, aboard, np.int64), np.full(shape, np.nan))
+    if not link_of(model).has_relays:
+        return demand
+    constraints = constraints_of(model.access, max_rbs=1)
+    for part in chunks(len(runs), BATCH_GAINS // (wagons * aboard * rbs)):
+        gain = draw_cabin_gains(model, wagons, seed, runs[part]).reshape(-1, rbs)
+        start, one = np.arange(0, len(gain), aboard), np.ones(len(gain), np.int64)
+        for r, rate in enumerate(rates):
+            batch = Batch(gain, one, np.full(len(gain), rate, float), start, start + aboard, constraints)
+            for a, solution in enumerate(solve_each([batch] * len(algorithms), algorithms)):
+                demand.users[r, a, part] = deliver(batch, solution, gain).reshape(-1, wagons, aboard).sum(2)
+                demand.power[r, a, part] = solution.total.reshape(-1, wagons)
+    return demand

@@ -1,0 +1,1 @@
+"""Where things stand: the base stations, the train and its antennas."""

@@ -1,0 +1,68 @@
+"""One train among the base stations of one line."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hsrcore.channel.straight_track import straight_track_loss
+from hsrcore.compiler.arrays import Floats, Ints, ints
+from hsrcore.model import Model
+from hsrcore.topology.link import Link, link_of
+from hsrcore.topology.sites import Sites
+
+# From antennas at some metres along the track to the path loss in dB from each site, and the paths' lengths
+# in metres. Both gain a last axis, for the sites.
+MeanLoss = Callable[[Model, Sites, Floats], tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """Where things stand. A position is that of the train's rear: its end with the lower chainage."""
+
+    model: Model
+    wagons: int
+    sites: Sites
+    mean_loss: MeanLoss = straight_track_loss
+
+    @cached_property
+    def link(self) -> Link:
+        return link_of(self.model)
+
+    @property
+    def length_m(self) -> float:
+        return self.wagons * self.model.train.wagon_length_m
+
+    @property
+    def users(self) -> int:
+        return self.wagons * self.model.train.users_per_wagon
+
+    @cached_property
+    def relay_offsets_m(self) -> Floats:
+        """The distance of each roof antenna from the train's rear."""
+        if self.link.one_relay:
+            return np.array([self.length_m / 2])
+        return (np.arange(self.wagons) + 0.5) * self.model.train.wagon_length_m
+
+    @property
+    def receivers(self) -> int:
+        return len(self.relay_offsets_m) if self.link.has_relays else self.users
+
+    def receiver_users(self, wagon_users: Ints) -> Ints:
+        """The users of each receiver, from those of each wagon on the last axis."""
+        if not self.link.has_relays:
+            return np.ones((*wagon_users.shape[:-1], self.users), np.int64)
+        return wagon_users.sum(-1, keepdims=True) if self.link.one_relay else wagon_users
+
+    @cached_property
+    def candidate_count(self) -> int:
+        """How many sites the train measures: its neighbours, and as many as it ever stands beside."""
+        at_m = self.sites.chainage_m
+        beside = np.searchsorted(at_m, at_m + self.length_m / 2, "right") - np.arange(1, len(at_m) + 1)
+        return min(len(at_m), 2 * (self.model.line.neighbours + int(beside.max())))
+
+    def nearest_sites(self, rears_m: Floats) -> Ints:
+        """For each position, the index at which its `candidate_count` candidate sites begin."""
+        passed = np.searchsorted(self.sites.chainage_m, rears_m + self.length_m / 2, "right")
+        return ints(np.clip(passed - self.candidate_count // 2, 0, len(self.sites) - self.candidate_count))

@@ -1,0 +1,57 @@
+"""How much of a store is finished, and which part of it is most worth showing."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from pipeline.analysis import labels, reading
+from pipeline.store.layout import Status
+
+
+@dataclass(frozen=True)
+class Completion:
+    pending: int
+    done: int
+    failed: int
+    not_requested: int
+    done_along: Mapping[Hashable, NDArray[np.int64]]  # at each value of each dimension but `run`
+
+    @property
+    def everywhere(self) -> bool:
+        return not (self.pending or self.failed or self.not_requested)
+
+
+def completion(ds: xr.Dataset) -> Completion:
+    sizes = reading.storage_order(ds)
+    counts = np.zeros(len(Status), int)
+    done_along = {dim: np.zeros(size, np.int64) for dim, size in reading.without(sizes, "run").items()}
+    for box in reading.boxes(sizes, 8 * reading.POINTS_AT_ONCE):
+        status = reading.read(ds[["status"]], box).variables["status"]
+        counts += [np.count_nonzero(status.values == state.value) for state in Status]
+        done = status == reading.DONE
+        for dim, tally in done_along.items():
+            tally[box[dim]] += done.sum([other for other in sizes if other != dim]).values
+    pending, finished, failed, not_requested = counts.tolist()
+    return Completion(pending, finished, failed, not_requested, done_along)
+
+
+def thin(ds: xr.Dataset, most: Mapping[Hashable, int], known: Completion | None = None) -> xr.Dataset:
+    """At most `most[dim]` values of each named dimension, those with finished points if there are any.
+
+    `known` is the progress of `ds`, if it is at hand. Each choice is made within the earlier ones, so if
+    anything is finished, so is something that is shown.
+    """
+    for dim in sorted(most, key=most.__getitem__):
+        if ds.sizes[dim] <= most[dim]:
+            continue
+        known = known or completion(ds)
+        tally = known.done_along[dim]
+        choices = np.flatnonzero(tally >= (tally.max() if most[dim] == 1 else int(tally.any())))
+        if most[dim] == 1 and (usual := choices[labels.is_default(ds[dim])[choices]]).size:
+            choices = usual
+        ds = ds.isel({dim: reading.spread(choices, most[dim])})
+        known = known if known.everywhere else None
+    return ds

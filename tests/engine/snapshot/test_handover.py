@@ -1,0 +1,40 @@
+"""Handover, against a plain reading of its rule."""
+
+import numpy as np
+import pytest
+
+from hsrcore.model import Handover
+from hsrcore.snapshot.handover import a3_config, new_handover_state, run_handover
+
+
+def plain_handover(cnr_db, smoothing, hysteresis_db, trigger_steps):
+    filtered, site, better, sites = cnr_db[0], cnr_db[0].argmax(), 0, []
+    for measured in cnr_db:
+        filtered = (1 - smoothing) * filtered + smoothing * measured
+        better = np.where(filtered > filtered[site] + hysteresis_db, better + 1, 0)
+        if (better > trigger_steps).any():
+            site, better = np.where(better > trigger_steps, filtered, -np.inf).argmax(), 0
+        sites.append(site)
+    return sites
+
+
+def test_handover_follows_the_plain_rule_across_pieces_that_list_the_sites_in_any_order():
+    rng, ids = np.random.default_rng(0), np.array([7, 3, 90, 0])
+    cnr_db = rng.normal(0, 8, (2000, 1, 4))
+    a3 = a3_config(Handover(hysteresis_db=1, time_to_trigger_s=0.12, interruption_s=0, filter_s=0.2))
+    state, found = new_handover_state(1, 4), []
+    for piece in np.split(cnr_db, 20):
+        order = rng.permutation(4)
+        intervals = run_handover(a3, state, ids[order], piece[..., order].copy(), np.full(100, 0.04))
+        found += order[intervals.site[:, 0]].tolist()
+    assert found == plain_handover(cnr_db[:, 0], 1 - np.exp(-0.04 / 0.2), 1, 3)
+    assert state.relay["handovers"] == np.count_nonzero(np.diff(found)) > 20
+
+
+@pytest.mark.parametrize(("later", "cnr_db", "best"), [([6, 7], [3.0, 1.0], 6), ([4, 5], [1.0, 3.0], 5)])
+def test_a_site_that_goes_out_of_reach_on_either_side_is_left_at_once(later, cnr_db, best):
+    a3, state = a3_config(Handover(hysteresis_db=50, filter_s=0)), new_handover_state(1, 2)
+    serving_first = [9.0, 0.0] if best == 6 else [0.0, 9.0]
+    run_handover(a3, state, np.array([5, 6]), np.array([[serving_first]]), np.ones(1))
+    intervals = run_handover(a3, state, np.array(later), np.array([[cnr_db]]), np.ones(1))
+    assert (later[intervals.serving[-1, 0]], state.relay["handovers"]) == (best, 1)
