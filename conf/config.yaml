@@ -3,6 +3,7 @@ defaults:
   - key_defaults
   - study: allocation
   - scenario: paper
+  - conditions: ideal
   - cluster: local
   - sweep: null
   - _self_

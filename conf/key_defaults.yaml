@@ -13,6 +13,7 @@ shedding: users             # what a relay loses when the budget is short
 rbs_per_relay: all          # RBs for each relay
 link: relays                # how the users are reached
 certify: false              # whether `optimal` also proves a lower bound
+criterion: position         # where `reliability` must meet its target
 radio:
   carrier_ghz: 2.6            # carrier frequency, in GHz
   rbs: 50                     # resource blocks (RBs)
@@ -26,6 +27,8 @@ radio:
   efficiency: 1               # share of the Shannon rate that is reached, α
   max_bits_per_hz: none       # cap on spectral efficiency, in bit/s/Hz
   downlink_share: 1           # the downlink's share of time, below 1 in TDD
+  margin_db: 0                # by how much the scheduler understates every gain, in dB
+  min_snr_db: null            # SINR under which a relay carries nothing, in dB
 channel:
   path_loss: winner_d1        # path-loss model
   building_height_m: 5        # mean building height, for rma, in m
@@ -34,6 +37,19 @@ channel:
   decorrelation_m: 20         # distance that halves the shadowing's correlation, in m
   fading: rayleigh            # small-scale fading
   ricean_k_db: 7              # K factor, for ricean fading, in dB
+  delay_spread_ns: null       # delay spread; null fades each RB alone, in ns
+  site_correlation: 0         # correlation between the shadowing of two sites
+  knowledge: instant          # what the scheduler knows of the fades
+  feedback_ms: 4              # age of that knowledge, for delayed, in ms
+  doppler: false              # whether leakage between subcarriers lowers the cap
+uplink:
+  rate_mbps: 0                # rate that each user also sends; 0 is no uplink, in Mbit/s
+  power_dbm: 31               # transmit power of each relay, in dBm
+  noise_figure_db: 5          # receiver noise figure, in dB
+  interference_dbm: -110      # interference on each RB, in dBm
+  efficiency: 0.4             # share of the Shannon rate that is reached, α
+  max_bits_per_hz: 2          # cap on spectral efficiency, in bit/s/Hz
+  share: null                 # share of time; null is the rest in TDD, or all in FDD
 access:
   carrier_ghz: 2.6            # carrier frequency, in GHz
   rbs: 25                     # resource blocks (RBs)
@@ -63,7 +79,8 @@ line:
   spacing_m: null             # a fixed spacing, in place of the planned one, in m
   site_height_m: 32           # height of a site's antenna, in m
   site_offset_m: 100          # distance from a site to the track, in m
-  neighbours: 4               # sites that the train hears ahead of it, and as many behind
+  neighbours: 4               # candidate sites ahead of the train, and as many behind
+  load: null                  # share of its budget with which each other site interferes
 train:
   users_per_wagon: 25         # users in each wagon
   wagon_length_m: 10          # length of a wagon, in m

@@ -25,5 +25,18 @@ def fraction_interval(
     return np.where(runs > 0, np.clip(low, 0, 1), np.nan), np.where(runs > 0, np.minimum(high, 1), np.nan)
 
 
-def _gamma_quantile(mean: NDArray, variance: NDArray, share: float) -> NDArray:
+def skewed_interval(
+    runs: int, total: float, squares: float, largest: float, confidence: float = 0.95
+) -> tuple[float, float]:
+    """The same for values that stay far under 1, where the run that was missed is as bad as `largest`.
+
+    M. P. Fay and E. J. Feuer, Statistics in Medicine 16(7), 1997.
+    """
+    scatter, tail = max(squares - total**2 / runs, 0), (1 - confidence) / 2
+    low = min(float(_gamma_quantile(total, scatter, tail)), total) if scatter > 0 else total
+    high = _gamma_quantile(total + largest, scatter + largest**2, 1 - tail)
+    return low / runs, min(float(high) / runs, 1.0)
+
+
+def _gamma_quantile(mean: NDArray | float, variance: NDArray | float, share: float) -> NDArray:
     return gammaincinv(mean**2 / variance, share) * variance / mean

@@ -11,6 +11,7 @@ from typing import Any, Literal
 Shedding = Literal["users", "wagons"]
 LinkName = Literal["relays", "direct", "single_relay", "cooperative"]
 Fading = Literal["rayleigh", "ricean", "none"]
+Knowledge = Literal["instant", "delayed", "average"]
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ def parameter(default: Any, *spec: Any, **more: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Radio:
+class Hop:
     """The transmitter and receiver of one hop. The defaults are those of the link from the site."""
 
     carrier_ghz: float = parameter(2.6, "carrier frequency", "GHz", 0.1, 100)
@@ -50,6 +51,14 @@ class Radio:
 
 
 @dataclass(frozen=True)
+class Radio(Hop):
+    """The downlink from the sites."""
+
+    margin_db: float = parameter(0.0, "by how much the scheduler understates every gain", "dB", 0, 50)
+    min_snr_db: float | None = parameter(None, "SINR under which a relay carries nothing", "dB", -50, 50)
+
+
+@dataclass(frozen=True)
 class Channel:
     """Propagation from a site to the train."""
 
@@ -64,6 +73,11 @@ class Channel:
     )
     fading: Fading = parameter("rayleigh", "small-scale fading")
     ricean_k_db: float = parameter(7.0, "K factor, for ricean fading", "dB", -50, 50)
+    delay_spread_ns: float | None = parameter(None, "delay spread; null fades each RB alone", "ns", 0, 1e5)
+    site_correlation: float = parameter(0.0, "correlation between the shadowing of two sites", "1", 0, 1)
+    knowledge: Knowledge = parameter("instant", "what the scheduler knows of the fades")
+    feedback_ms: float = parameter(4.0, "age of that knowledge, for delayed", "ms", 0, 1e4)
+    doppler: bool = parameter(False, "whether leakage between subcarriers lowers the cap")
 
 
 def _like(owner: type, name: str, default: Any) -> Any:
@@ -72,7 +86,7 @@ def _like(owner: type, name: str, default: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Access(Radio):
+class Access(Hop):
     """The hop inside a wagon, from the relay to its users."""
 
     rbs: int = _like(Radio, "rbs", 25)
@@ -82,6 +96,21 @@ class Access(Radio):
     shadowing_db: float = _like(Channel, "shadowing_db", Channel.shadowing_db)
     fading: Fading = _like(Channel, "fading", Channel.fading)
     ricean_k_db: float = _like(Channel, "ricean_k_db", Channel.ricean_k_db)
+
+
+@dataclass(frozen=True)
+class Uplink:
+    """From each relay to its site, over the downlink's path, antennas and number of RBs."""
+
+    rate_mbps: float = parameter(0.0, "rate that each user also sends; 0 is no uplink", "Mbit/s", 0, 1e4)
+    power_dbm: float = parameter(31.0, "transmit power of each relay", "dBm", -100, 100)
+    noise_figure_db: float = _like(Radio, "noise_figure_db", 5.0)
+    interference_dbm: float = _like(Radio, "interference_dbm", -110.0)
+    efficiency: float = _like(Radio, "efficiency", 0.4)
+    max_bits_per_hz: float = _like(Radio, "max_bits_per_hz", 2.0)
+    share: float | None = parameter(
+        None, "share of time; null is the rest in TDD, or all in FDD", "1", 0.01, 1
+    )
 
 
 @dataclass(frozen=True)
@@ -108,7 +137,10 @@ class Line:
     spacing_m: float | None = parameter(None, "a fixed spacing, in place of the planned one", "m", 1, 1e6)
     site_height_m: float = parameter(32.0, "height of a site's antenna", "m", 1, 300)
     site_offset_m: float = parameter(100.0, "distance from a site to the track", "m", 5, 1e4)
-    neighbours: int = parameter(4, "sites that the train hears ahead of it, and as many behind", "1", 1, 100)
+    neighbours: int = parameter(4, "candidate sites ahead of the train, and as many behind", "1", 1, 100)
+    load: float | None = parameter(
+        None, "share of its budget with which each other site interferes", "1", 0, 1
+    )
 
 
 @dataclass(frozen=True)
@@ -140,8 +172,10 @@ class Model:
     rbs_per_relay: float = parameter(math.inf, "RBs for each relay", "1", 1, 1000, unlimited="all")
     link: LinkName = parameter("relays", "how the users are reached")
     certify: bool = parameter(False, "whether `optimal` also proves a lower bound")
+    criterion: Literal["position", "trip"] = parameter("position", "where `reliability` must meet its target")
     radio: Radio = Radio()
     channel: Channel = Channel()
+    uplink: Uplink = Uplink()
     access: Access = Access()
     direct: Direct = Direct()
     line: Line = Line()

@@ -3,7 +3,7 @@
 import math
 
 from hsrcore.compiler.jit import jitable
-from hsrcore.model import Radio
+from hsrcore.model import Hop
 
 _NEPERS_PER_DB = math.log(10) / 10
 
@@ -17,12 +17,12 @@ def watts(dbm: float) -> float:
     return 10 ** ((dbm - 30) / 10)
 
 
-def noise_watts(radio: Radio) -> float:
+def noise_watts(radio: Hop) -> float:
     """Noise and interference on one RB."""
     thermal = watts(radio.noise_dbm_per_hz + radio.noise_figure_db) * radio.rb_khz * 1e3
     return thermal + watts(radio.interference_dbm)
 
 
-def lossless_gain_db(radio: Radio) -> float:
+def lossless_gain_db(radio: Hop) -> float:
     """The SNR that one watt on one RB would give with no path loss."""
     return radio.transmit_gain_dbi + radio.receive_gain_dbi - 10 * math.log10(noise_watts(radio))

@@ -41,6 +41,7 @@ examples:
 
 main keys (`hsr list --keys` has them all, with defaults and ranges):
   study, scenario, sweep   what to compute, for which radio; `hsr list` names the choices
+  conditions               ideal, or field for what a moving train meets
   L                        wagons
   R_th                     rate that each user needs, in Mbit/s
   tau                      share of the power budget that sets the site spacing

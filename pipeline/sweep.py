@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from pipeline.studies import STUDIES
 from pipeline.studies.study import Block, Coordinate, Variable
 
 Value = bool | int | float | str | None
+
+PRESETS = ("scenario", "conditions")  # groups of files that set model parameters, and can be swept
 
 _MODEL_FIELDS = frozenset(field.name for field in fields(Model))
 
@@ -36,27 +39,38 @@ class Sweep:
     """Everything that decides the numbers, and nothing else: not the store's path, not the cluster.
 
     `dims` holds the values of each dimension by config key, ascending and without repeats. Their order is
-    `scenario`, the swept model parameters by key, `seed`, and the study's axes. `run` is `range(runs)`.
-    `scenarios` holds, for each value of `scenario`, the model parameters that differ between them.
+    the presets, the swept model parameters by key, `seed`, and the study's axes. `run` is `range(runs)`.
+    `presets` holds, for each value of `scenario` and of `conditions`, the model parameters that differ.
     `fixed` holds each other key that the study uses, and in an old store any axis that is newer than it.
     """
 
     study: str
     dims: Mapping[str, Sequence[Value]]
     fixed: Fixed
-    scenarios: Mapping[str, Fixed] = field(default_factory=dict)
+    presets: Mapping[str, Mapping[str, Fixed]] = field(default_factory=dict)
 
-    def fixed_in(self, scenario: Value) -> Fixed:
-        return {**self.fixed, **self.scenarios.get(str(scenario), {})}
+    def fixed_in(self, chosen: Mapping[str, Any]) -> Fixed:
+        """With the presets that `chosen` names by group. The conditions win over the scenario."""
+        tables = (named.get(str(chosen.get(group)), {}) for group, named in self.presets.items())
+        return {key: value for table in (self.fixed, *tables) for key, value in table.items()}
+
+    @property
+    def choices(self) -> list[dict[str, str]]:
+        """Every combination of the presets. Without any, that is one empty choice."""
+        return [dict(zip(self.presets, names, strict=True)) for names in product(*self.presets.values())]
+
+    @property
+    def preset_tables(self) -> list[Fixed]:
+        return [table for named in self.presets.values() for table in named.values()]
 
     def followers(self, key: str) -> list[str]:
         """The keys that are tied to a dimension."""
-        settings = (item for table in (self.fixed, *self.scenarios.values()) for item in table.items())
+        settings = (item for table in (self.fixed, *self.preset_tables) for item in table.items())
         return [name for name, value in settings if isinstance(value, Tie) and value.leader == key]
 
     def splits(self, key: str) -> bool:
         """Whether a dimension changes the model or the seed, of which a block has only one."""
-        return is_model_parameter(key) or key in ("scenario", "seed") or bool(self.followers(key))
+        return is_model_parameter(key) or key in (*PRESETS, "seed") or bool(self.followers(key))
 
     def dims_of(self, variable: Variable) -> list[str]:
         return [key for key in self.dims if any(map(variable.depends_on, [key, *self.followers(key)]))]
@@ -95,7 +109,7 @@ def block_at(
         given[key] = chosen
     settings: dict[str, Any] = single | {
         key: value.kind(single[value.leader]) if isinstance(value, Tie) else value
-        for key, value in sweep.fixed_in(single.get("scenario")).items()
+        for key, value in sweep.fixed_in(single).items()
     }
     model = Model().with_values({key: value for key, value in settings.items() if is_model_parameter(key)})
     axes = {

@@ -3,8 +3,11 @@
 It shares no code with the engine. Demands are in bit/s/Hz of one RB, and gains in SNR per watt.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.optimize import brentq, linear_sum_assignment
+from scipy.special import exp1, j0
 
 RB_HZ = 180e3
 NOISE = 10 ** (-174 / 10) * 1e-3 * RB_HZ + 10 ** (-110 / 10) * 1e-3
@@ -141,3 +144,110 @@ def planning_run(wagons, rate_mbps, spacing_m, positions, algorithm, run):
         outage[index] = 1 - sum(served.sum() for served, _ in results) / (wagons * USERS)
         power[index] = max(watts for _, watts in results)
     return outage, power
+
+
+@dataclass(frozen=True)
+class Field:
+    """Field conditions, on the band and the train of `frmcs_n101`."""
+
+    rate_mbps: float = 0.14
+    delay_spread_ns: float | None = None
+    site_correlation: float = 0.0
+    knowledge: str = "instant"
+    feedback_ms: float = 4.0
+    margin_db: float = 0.0
+    doppler: bool = False
+    min_snr_db: float | None = None
+    load: float | None = None
+    uplink_mbps: float = 0.0
+    speed_kmh: float = 350.0
+
+
+def rma_loss_db(ground_m, carrier_ghz=1.905, site_m=32, roof_m=2.5):
+    def near(d):
+        slope, level = min(0.03 * 5**1.72, 10), min(0.044 * 5**1.72, 14.77)
+        return (
+            20 * np.log10(40 * np.pi * d * carrier_ghz / 3)
+            + slope * np.log10(d)
+            - level
+            + 0.002 * np.log10(5) * d
+        )
+
+    break_m, d = 2 * np.pi * site_m * roof_m * carrier_ghz / 0.3, np.hypot(ground_m, site_m - roof_m)
+    return np.where(
+        ground_m < break_m, near(d), near(break_m) + 40 * np.log10(d / break_m)
+    ), ground_m < break_m
+
+
+def most_senders(users_on, rbs):
+    """`users_on[r][n]` can send on n RBs. Relay by relay, the best for each total of RBs is kept."""
+    best = np.zeros(rbs + 1)
+    for row in users_on:
+        best = np.array([(best[total::-1] + row[: total + 1]).max() for total in range(rbs + 1)])
+    return best[-1]
+
+
+def field_outages(field, spacing_m, rear_m, runs, seed=0):
+    """The share of users unserved in each run, for five relays among three sites, with no access hop."""
+    rng, relays, rbs, k = np.random.default_rng(seed), 5, 52, 10**0.7
+    places = rear_m + 5 + 10 * np.arange(relays)
+    loss_db, near = rma_loss_db(np.hypot(places - spacing_m * np.arange(3)[:, None], 100))
+    along = np.linalg.cholesky(2 ** (-np.abs(places[:, None] - places) / 25.6))
+    lags = np.subtract.outer(np.arange(rbs), np.arange(rbs))
+    covariance = np.eye(rbs)
+    if field.delay_spread_ns is not None:
+        covariance = 1 / (1 + 2j * np.pi * lags * RB_HZ * field.delay_spread_ns * 1e-9)
+    values, vectors = np.linalg.eigh(covariance)
+    across = (vectors * np.sqrt(values.clip(0))).T
+    noise, uplink_noise = (10 ** ((-204 + figure) / 10) * RB_HZ + 1e-14 for figure in (9, 5))
+    doppler_hz, average = field.speed_kmh / 3.6 * 1.905e9 / 299792458, k / (k + 1) * np.exp(exp1(k))
+    clean = np.log2(1 + 6 * (k + 1) / (np.pi * doppler_hz * 12 / RB_HZ) ** 2) if field.doppler else np.inf
+    cap, uplink_cap = min(4.4, 0.6 * clean), min(2, 0.4 * clean)
+    demand, margin = field.rate_mbps * 1e6 / (RB_HZ / 2), 10 ** (-field.margin_db / 10)
+
+    def scatter():
+        return rng.standard_normal((relays, rbs, 2)) @ [1, 1j] @ across / np.sqrt(2 * (k + 1))
+
+    def served_by(gain, sinr, known, true):
+        band = rbs if field.load is None else rbs * len(gain) // relays
+        on = np.flatnonzero(
+            sinr * SITE_WATTS / rbs
+            >= 10 ** ((-np.inf if field.min_snr_db is None else field.min_snr_db) / 10)
+        )
+        if not len(on):
+            return 0
+        known, true, slots = known[on, :band] * margin, true[on, :band], max(1, band // len(on))
+        users = allocate(
+            known, np.full(len(on), USERS), demand, SITE_WATTS, "proposed", None, False, 0.6, cap
+        )[0]
+        if field.knowledge == "delayed" and (active := np.flatnonzero(users)).size:
+            snr = np.repeat(2 ** (users[active] * demand / slots / 0.6) - 1, slots)
+            rows = np.repeat(active, slots)
+            columns = linear_sum_assignment(snr[:, None] / known[rows])[1]
+            bits = np.minimum(0.6 * np.log2(1 + snr * true[rows, columns] / known[rows, columns]), cap)
+            users = np.minimum(users, np.bincount(rows, bits, len(on)) * (1 + 1e-9) // demand)
+        if not field.uplink_mbps:
+            return users.sum()
+        count = np.arange(band + 1)
+        snr = 10**0.1 * gain[on, None] * average * margin / uplink_noise / np.maximum(count, 1)
+        sent = count * np.minimum(0.4 * np.log2(1 + snr), uplink_cap) * RB_HZ / 2 // (field.uplink_mbps * 1e6)
+        sent = np.minimum(sent, users[:, None])
+        return users.sum() if (sent[:, band // len(on)] == users).all() else most_senders(sent, band)
+
+    outages = np.empty(runs)
+    for run in range(runs):
+        fields = rng.standard_normal((4, relays)) @ along.T
+        shadow = (
+            np.sqrt(field.site_correlation) * fields[3] + np.sqrt(1 - field.site_correlation) * fields[:3]
+        )
+        gains = 10 ** ((11 - loss_db + np.where(near, 4, 6) * shadow) / 10)
+        site, gain = gains.argmax(0), gains.max(0)
+        sinr = gain / (noise + (field.load or 0) * SITE_WATTS / rbs * (gains.sum(0) - gain))
+        old, kept = scatter(), j0(2 * np.pi * doppler_hz * field.feedback_ms / 1000)
+        now = kept * old + np.sqrt(1 - kept**2) * scatter() if field.knowledge == "delayed" else old
+        known, true = (sinr[:, None] * abs(np.sqrt(k / (k + 1)) + part) ** 2 for part in (old, now))
+        if field.knowledge == "average":
+            known = true = np.outer(sinr, np.full(rbs, average))
+        served = sum(served_by(*(one[site == s] for one in (gain, sinr, known, true))) for s in set(site))
+        outages[run] = 1 - served / (relays * USERS)
+    return outages

@@ -23,7 +23,7 @@ def solve_each(batches: Sequence[Batch], algorithms: Sequence[Algorithm]) -> lis
     """A batch for each algorithm. They may differ in their users alone, so that work can be shared."""
     solutions: list[Solution] = []
     for index, (batch, algorithm) in enumerate(zip(batches, algorithms, strict=True)):
-        if algorithm == "proposed" and "hungarian" in algorithms[:index]:
+        if algorithm == "proposed" and "hungarian" in algorithms[:index] and not batch.constraints.flat:
             earlier = algorithms.index("hungarian")
             solutions.append(proposed.solve_after(batch, batches[earlier].users, solutions[earlier]))
         else:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hsrcore.algorithms import HEURISTICS, Algorithm
-from hsrcore.allocation import solve
+from hsrcore.allocation.bands import solve_in_bands
 from hsrcore.allocation.primitives.assignment import Assignment, assign, new_assignment
 from hsrcore.allocation.primitives.waterfill import DRY, Gains, new_gains, set_gains, waterfill
 from hsrcore.allocation.problem import (
@@ -38,17 +38,22 @@ class _Loading(NamedTuple):
     load: Ints  # (rows,)
 
 
-def pool_users(batch: Batch, snapshot: Ints, users: Ints, algorithm: Algorithm, best: Solution) -> None:
-    """Improve `best` in place. Each problem belongs to a snapshot, whose relays share its `users`."""
-    rows, rbs = batch.gain.shape
-    gains, best_rbs = new_gains(rows, rbs), np.empty_like(best.owner)
-    _give_best_rbs(batch, gains, algorithm in HEURISTICS, new_assignment(batch.most_receivers, rbs), best_rbs)
+def pool_users(
+    batch: Batch, snapshots: int, snapshot: Ints, band: Ints, algorithm: Algorithm, best: Solution
+) -> None:
+    """Improve `best` in place. Each problem belongs to a snapshot, whose relays share their users."""
+    (rows, rbs), users = batch.gain.shape, batch.users.reshape(snapshots, -1).sum(1)
+    gains, best_rbs = new_gains(rows, rbs), np.full_like(best.owner, FREE)
+    _give_best_rbs(
+        batch, band, gains, algorithm in HEURISTICS, new_assignment(batch.most_receivers, rbs), best_rbs
+    )
 
     def improve(owner: Ints, wanted: Ints) -> NDArray[np.bool_]:
         relay = records(rows, problem=int, count=int, power=float, one_more=float)
         work = _Loading(gains, np.empty((rows, rbs), int), relay, np.zeros(len(owner)), np.zeros(rows, int))
         _load(batch, owner, wanted, work)
-        return _keep_better(solve(batch._replace(users=work.load), algorithm), best, snapshot, len(users))
+        (trial,) = solve_in_bands([batch._replace(users=work.load)], [algorithm], band)
+        return _keep_better(trial, best, snapshot, snapshots)
 
     # A relay that has no RBs would never get a load, so each relay's best RBs are a second start.
     improving = improve(best.owner, users) | improve(best_rbs, users)
@@ -76,11 +81,14 @@ def _keep_better(trial: Solution, best: Solution, snapshot: Ints, snapshots: int
 
 
 @kernel
-def _give_best_rbs(batch: Batch, gains: Gains, equal_shares: bool, work: Assignment, owner: Ints) -> None:
+def _give_best_rbs(
+    batch: Batch, band: Ints, gains: Gains, equal_shares: bool, work: Assignment, owner: Ints
+) -> None:
     """Fill `gains`, and assign for the greatest product of gains within each relay's number of RBs."""
     set_gains(gains, batch.gain)
-    rbs = batch.gain.shape[1]
-    for problem in range(len(batch.start)):
+    for problem, rbs in enumerate(band):
+        if rbs == 0:
+            continue
         first, rows = batch.start[problem], batch.stop[problem] - batch.start[problem]
         for index in range(rows):
             work.row[index].want = (

@@ -12,7 +12,7 @@ import numpy as np
 from hsrcore import algorithms
 from hsrcore.compiler.arrays import Floats, Ints
 from hsrcore.compiler.jit import jitable
-from hsrcore.model import Radio
+from hsrcore.model import Hop
 from hsrcore.units import watts
 
 equal_share = jitable(algorithms.equal_share)
@@ -32,10 +32,11 @@ class Constraints(NamedTuple):
     all_or_nothing: bool = True  # whether a receiver is served in full or not at all
     bounded: bool = False  # whether the caller reads the lower bound
     certify: bool = False
+    flat: bool = False  # whether each receiver has the same gain on all RBs
     minimize_power: bool = True  # if not, a search stops once all are served
 
 
-def constraints_of(radio: Radio, max_rbs: float) -> Constraints:
+def constraints_of(radio: Hop, max_rbs: float) -> Constraints:
     bandwidth, cap = radio.rb_khz * 1e3 * radio.downlink_share, float(radio.max_bits_per_hz)
     return Constraints(watts(radio.power_dbm), bandwidth, float(radio.efficiency), cap, float(max_rbs))
 

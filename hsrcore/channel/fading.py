@@ -1,12 +1,75 @@
-"""Small-scale fading: the power gain on each RB, with mean 1."""
+"""Small-scale fading: the power gain on each RB, with mean 1, and what the scheduler knows of it."""
 
 import math
+from functools import cache
 
-from hsrcore.channel.streams import U64, cosine, exponential, splitmix64
-from hsrcore.compiler.arrays import Floats
-from hsrcore.compiler.jit import jitable
-from hsrcore.model import Access, Channel
+import numpy as np
+from numpy.typing import NDArray
+
+from hsrcore.channel.streams import U64, cosine, exponential, normal, splitmix64
+from hsrcore.compiler.arrays import Floats, floats
+from hsrcore.compiler.jit import jitable, kernel
+from hsrcore.model import Access, Channel, Hop, Model
 from hsrcore.units import from_db
+
+Keys = NDArray[np.uint64]
+
+_LIGHT_SPEED = 299_792_458.0  # m/s
+_SUBCARRIERS = 12  # in an RB
+_LEFT_OUT = 1e-9  # of the scattered power, by the RBs' covariance of low rank
+_LATER = -1  # the stream of what has changed since the feedback
+
+
+def draw_fades(model: Model, radio: Hop, key: Keys, mean: Floats) -> tuple[Floats, Floats]:
+    """The gains that the scheduler knows, and those that the signal meets. Both are (rows, RBs).
+
+    Args:
+        key, mean: (rows,), the stream and the mean gain of each link.
+    """
+    channel, scattered = model.channel, scattered_share(model.channel)
+    if channel.knowledge == "average":
+        gain = np.repeat(mean * ergodic_gain(channel), radio.rbs).reshape(-1, radio.rbs)
+        return gain, gain
+    known = np.empty((len(key), radio.rbs))
+    true = np.empty_like(known) if channel.knowledge == "delayed" else known[:0]
+    kept = time_correlation(model) if len(true) else 1.0
+    if channel.delay_spread_ns is None:
+        _fade_each_alone(key, mean, scattered, kept, known, true)
+    else:
+        modes = _frequency_modes(radio.rbs, radio.rb_khz * channel.delay_spread_ns * 1e-6)
+        _fade_together(key, mean, scattered, kept, modes, np.empty((4, radio.rbs)), known, true)
+    return known, true if len(true) else known
+
+
+def doppler_hz(model: Model) -> float:
+    return model.train.speed_kmh / 3.6 * model.radio.carrier_ghz * 1e9 / _LIGHT_SPEED
+
+
+def time_correlation(model: Model) -> float:
+    """Of the scattered part over the age of the feedback: J₀(2π·f_D·τ), by Clarke's model."""
+    from scipy.special import j0
+
+    return float(j0(2 * math.pi * doppler_hz(model) * model.channel.feedback_ms / 1000))
+
+
+def ergodic_gain(channel: Channel) -> float:
+    """exp(E ln h) = K/(K + 1)·exp(E₁(K)). Without a cap, its rate is a lower bound on the mean rate."""
+    from scipy.special import exp1
+
+    scattered = scattered_share(channel)
+    if scattered in (0, 1):
+        return math.exp(-np.euler_gamma * scattered)
+    return (1 - scattered) * math.exp(exp1((1 - scattered) / scattered))
+
+
+def doppler_cap(model: Model, radio: Hop) -> float:
+    """The cap in bit/s/Hz, lowered to what leakage between subcarriers allows.
+
+    The leakage is that of Y. Li and L. J. Cimini, IEEE Trans. Commun. 49(3), 2001, for the scattered part.
+    """
+    shift = math.pi * doppler_hz(model) * _SUBCARRIERS / (radio.rb_khz * 1e3)
+    leakage = model.channel.doppler * shift**2 * scattered_share(model.channel) / 6
+    return min(radio.max_bits_per_hz, radio.efficiency * math.log2(1 + 1 / leakage) if leakage else math.inf)
 
 
 def scattered_share(channel: Channel | Access) -> float:
@@ -21,8 +84,77 @@ def fade(key: U64, mean: float, scattered: float, gain: Floats) -> None:
         for rb in range(len(gain)):
             gain[rb] = mean * exponential(splitmix64(key, rb))
         return
-    steady = 1.0 - scattered
     for rb in range(len(gain)):
-        bits = splitmix64(key, rb)
-        diffuse = scattered * exponential(bits)
-        gain[rb] = mean * abs(steady + diffuse + 2.0 * math.sqrt(steady * diffuse) * cosine(bits))
+        gain[rb] = mean * _rice(1.0 - scattered, scattered, 1.0, splitmix64(key, rb))
+
+
+@jitable
+def _rice(steady: float, scattered: float, weight: float, bits: U64) -> float:
+    """|√steady + weight · z|², for a complex Gaussian z of power `scattered`."""
+    diffuse = scattered * exponential(bits)
+    return abs(steady + weight * weight * diffuse + 2.0 * weight * math.sqrt(steady * diffuse) * cosine(bits))
+
+
+@kernel
+def _fade_each_alone(
+    key: Keys, mean: Floats, scattered: float, kept: float, known: Floats, true: Floats
+) -> None:
+    for row in range(len(known)):
+        fade(key[row], mean[row], scattered, known[row])
+    for row in range(len(true)):
+        now, later, gain, level = key[row], splitmix64(key[row], _LATER), true[row], mean[row]
+        for rb in range(len(gain)):  # what is new has a uniform phase, so only the power of the rest counts
+            rest = _rice(1.0 - scattered, scattered, kept, splitmix64(now, rb))
+            gain[rb] = level * _rice(rest, (1.0 - kept * kept) * scattered, 1.0, splitmix64(later, rb))
+
+
+@cache
+def _frequency_modes(rbs: int, spread: float) -> Floats:
+    """(modes, 2, RBs): real and imaginary parts of a pivoted Cholesky factor of the RBs' covariance.
+
+    `spread` is the delay spread times an RB's bandwidth. A short one needs only a few modes.
+    """
+    index, left = np.arange(rbs), np.ones(rbs)
+    modes: list[NDArray] = []
+    while left.max() > _LEFT_OUT and len(modes) < rbs:
+        pivot = left.argmax()
+        column = 1 / (1 + 2j * math.pi * (index - pivot) * spread)
+        column -= sum(mode * mode[pivot].conjugate() for mode in modes)
+        modes.append(column / math.sqrt(left[pivot]))
+        left = left - np.abs(modes[-1]) ** 2
+    return floats([[mode.real, mode.imag] for mode in modes])
+
+
+@kernel
+def _fade_together(
+    key: Keys,
+    mean: Floats,
+    scattered: float,
+    kept: float,
+    modes: Floats,
+    z: Floats,
+    known: Floats,
+    true: Floats,
+) -> None:
+    ray, new = math.sqrt(1.0 - scattered), math.sqrt(1.0 - kept * kept)
+    for row in range(len(known)):
+        _sum_modes(key[row], scattered, modes, z[0], z[1])
+        for rb in range(known.shape[1]):
+            known[row, rb] = mean[row] * ((ray + z[0, rb]) ** 2 + z[1, rb] ** 2)
+        if len(true):
+            _sum_modes(splitmix64(key[row], _LATER), scattered, modes, z[2], z[3])
+            for rb in range(true.shape[1]):
+                real, imaginary = ray + kept * z[0, rb] + new * z[2, rb], kept * z[1, rb] + new * z[3, rb]
+                true[row, rb] = mean[row] * (real**2 + imaginary**2)
+
+
+@jitable
+def _sum_modes(key: U64, power: float, modes: Floats, real: Floats, imaginary: Floats) -> None:
+    for rb in range(len(real)):
+        real[rb] = imaginary[rb] = 0.0
+    for index, mode in enumerate(modes):
+        x = math.sqrt(power / 2) * normal(splitmix64(key, 2 * index))
+        y = math.sqrt(power / 2) * normal(splitmix64(key, 2 * index + 1))
+        for rb in range(len(real)):
+            real[rb] += x * mode[0, rb] - y * mode[1, rb]
+            imaginary[rb] += x * mode[1, rb] + y * mode[0, rb]

@@ -14,9 +14,11 @@ from hsrcore.channel.mean_loss import LinkGeometry
 from hsrcore.channel.streams import SHADOWING, U64, normal, splitmix64, stream
 from hsrcore.compiler.arrays import Floats, Ints, Records, records
 from hsrcore.compiler.jit import jitable, kernel
+from hsrcore.model import Channel
 
 # Anchors this many halving distances apart would have a correlation of 2e-10, which we take as none.
 _ANCHOR_HALVINGS = 32
+_COMMON = -1  # in place of a site's id, for the field that all sites share
 
 
 class Bisection(NamedTuple):
@@ -27,34 +29,53 @@ class Bisection(NamedTuple):
     leaf: Ints  # the node of each position
 
 
-def draw_large_scale(geometry: LinkGeometry, tree: Bisection, seed: int, runs: Ints) -> Floats:
+class _Fields(NamedTuple):
+    id: Ints
+    value: Floats  # (fields, nodes)
+    own: float  # the weights of a site's own field, and of the last one
+    common: float
+
+
+def draw_large_scale(
+    geometry: LinkGeometry, tree: Bisection, channel: Channel, seed: int, runs: Ints
+) -> Floats:
     """The CNR in dB with path loss and shadowing, as (runs, positions, receivers, candidate sites).
 
     Each site has its own field in each run, which correlates as in equation (6) (M. Gudmundson,
-    Electronics Letters 27(23), 1991). `tree` is `bisect_to(geometry.key_mm, decorrelation_m)`.
+    Electronics Letters 27(23), 1991). `tree` is `bisect_to(geometry.key_mm, decorrelation_m)`. With a
+    correlation ρ between sites, the shadowing is √ρ times a common field plus √(1 − ρ) times the site's own.
     """
-    cnr_db = np.empty((len(runs), *geometry.cnr_db.shape))
-    _shadow(geometry, tree, seed, runs, np.empty((len(geometry.site_id), len(tree.node_mm))), cnr_db)
+    cnr_db, shared = np.empty((len(runs), *geometry.cnr_db.shape)), float(channel.site_correlation)
+    ids = np.append(geometry.site_id, _COMMON) if shared else geometry.site_id
+    work = _Fields(ids, np.empty((len(ids), len(tree.node_mm))), math.sqrt(1 - shared), math.sqrt(shared))
+    _shadow(geometry, tree, seed, runs, work, cnr_db)
     return cnr_db
 
 
 @kernel
 def _shadow(
-    geometry: LinkGeometry, tree: Bisection, seed: int, runs: Ints, fields: Floats, cnr: Floats
+    geometry: LinkGeometry, tree: Bisection, seed: int, runs: Ints, work: _Fields, cnr: Floats
 ) -> None:
-    mean_db, spread_db = geometry.cnr_db, geometry.shadowing_db
+    mean_db, spread_db, fields = geometry.cnr_db, geometry.shadowing_db, work.value
     positions, receivers, sites = mean_db.shape
     for run in range(len(runs)):
-        _draw_fields(tree, stream(seed, SHADOWING, runs[run]), geometry.site_id, fields)
+        _draw_fields(tree, stream(seed, SHADOWING, runs[run]), work.id, fields)
         for position in range(positions):
             for receiver in range(receivers):
                 leaf = np.uint64(tree.leaf[position * receivers + receiver])
+                common = work.common * fields[len(fields) - 1, leaf]
                 for site in range(sites):
-                    at = (position, receiver, site)
-                    cnr[run, position, receiver, site] = mean_db[at] - spread_db[at] * fields[site, leaf]
+                    at, shadow = (position, receiver, site), work.own * fields[site, leaf] + common
+                    cnr[run, position, receiver, site] = mean_db[at] - spread_db[at] * shadow
+
+
+def lattice_mm(decorrelation_m: float) -> int:
+    """A step over which the field hardly changes, and whose multiples take few halvings."""
+    return max(1, int(1000 * 2.0 ** math.floor(math.log2(min(decorrelation_m / 32, 1)))))
 
 
 def bisect_to(positions_mm: Ints, decorrelation_m: float) -> Bisection:
+    positions_mm, place = np.unique(positions_mm.ravel(), return_inverse=True)  # neighbours share nodes
     # Anchors stand 2^n metres apart, so whole metres take few halvings.
     anchor_mm = 1000 << max(0, math.ceil(math.log2(_ANCHOR_HALVINGS * decorrelation_m)))
     depth = anchor_mm.bit_length() + 2
@@ -67,8 +88,8 @@ def bisect_to(positions_mm: Ints, decorrelation_m: float) -> Bisection:
         leaf=np.empty(positions_mm.size, np.int64),
     )
     decay_per_mm = math.log(2) / (1000 * decorrelation_m)
-    nodes = _bisect(positions_mm.ravel(), anchor_mm, decay_per_mm, np.full(depth, -1, np.int64), tree)
-    return Bisection(tree.node_mm[:nodes], tree.bridge[:nodes], tree.leaf)
+    nodes = _bisect(positions_mm, anchor_mm, decay_per_mm, np.full(depth, -1, np.int64), tree)
+    return Bisection(tree.node_mm[:nodes], tree.bridge[:nodes], tree.leaf[place])
 
 
 @kernel

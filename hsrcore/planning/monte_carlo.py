@@ -71,7 +71,9 @@ def draws(
                 seats = draw_seats(model.train, deployment.wagons, seed, runs[part])[0] if on_seats else None
                 geometry = link_geometry(deployment, rears_m[places], seats, keys)
                 tree = bisect_to(geometry.key_mm, model.channel.decorrelation_m)
-            snapshots = attach_to_best(runs[part], draw_large_scale(geometry, tree, seed, runs[part]))
+            snapshots = attach_to_best(
+                runs[part], draw_large_scale(geometry, tree, model.channel, seed, runs[part])
+            )
             yield places, part, draw_cells(deployment, geometry, snapshots, seed)
 
 

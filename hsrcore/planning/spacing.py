@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsrcore.allocation.problem import Constraints, cap_nats, equal_share, nats_of, snr_for
+from hsrcore.allocation.problem import Constraints, cap_nats, constraints_of, equal_share, nats_of, snr_for
 from hsrcore.channel.path_loss import OUTDOOR_RANGE_M, PathLoss, path_loss_of
 from hsrcore.channel.straight_track import lateral_m, loss_along
 from hsrcore.compiler.arrays import Floats, Ints, Records, floats, ints, records
 from hsrcore.compiler.jit import jitable, kernel
 from hsrcore.model import Model
-from hsrcore.snapshot.backhaul import backhaul_constraints
 from hsrcore.topology.deployment import Deployment
 from hsrcore.topology.link import link_of
 from hsrcore.topology.sites import even_sites
@@ -63,7 +62,7 @@ def budget_share(model: Model, wagons: int, rate: float, spacing_m: float) -> fl
     """The tau for which `plan_spacing` gives this spacing. Above 1, the paper's method would not."""
     deployment = Deployment(model, wagons, even_sites(1))
     rear_m = spacing_m / 2 - deployment.relay_offsets_m[-1:]
-    return float(required_power(deployment, rate, rear_m)[0]) / backhaul_constraints(model).budget
+    return float(required_power(deployment, rate, rear_m)[0]) / _flat(model).constraints.budget
 
 
 def required_power(deployment: Deployment, rate: float, rears_m: Floats) -> Floats:
@@ -81,7 +80,7 @@ def _flat(model: Model) -> _Flat:
     link = link_of(model)
     return _Flat(
         loss=path_loss_of(model),
-        constraints=backhaul_constraints(model),
+        constraints=constraints_of(link.radio, link.max_rbs),
         gain_db=lossless_gain_db(link.radio),
         offset_m=lateral_m(model),
         wagon_m=float(model.train.wagon_length_m),

@@ -9,7 +9,7 @@ import numpy as np
 
 from hsrcore.algorithms import Algorithm
 from hsrcore.channel.mean_loss import link_geometry
-from hsrcore.channel.shadowing import bisect_to, draw_large_scale
+from hsrcore.channel.shadowing import bisect_to, draw_large_scale, lattice_mm
 from hsrcore.compiler.arrays import Floats, Ints, Records, records
 from hsrcore.compiler.jit import kernel
 from hsrcore.planning.monte_carlo import snapshots_at_once, stretches
@@ -29,6 +29,7 @@ class Journey(NamedTuple):
     end_m: float
     rate: float  # bit/s for each user
     seed: int
+    coarse: bool = False  # draw on a lattice that is fine against the shadowing, which is much quicker
 
 
 class Trips(NamedTuple):
@@ -56,6 +57,7 @@ class _Leg(NamedTuple):
 
     run: int  # an index into the runs
     rears_m: Floats
+    cnr_db: Floats
     intervals: Intervals
     cells: Cells
 
@@ -99,8 +101,9 @@ def trace_trip(
         firsts, seconds = np.unique(intervals.step, return_index=True)[1], intervals.seconds[:, None]
         lost = 1 - served / deployment.users
         share = 1 - np.add.reduceat(lost * seconds, firsts) / np.add.reduceat(seconds, firsts)
-        serving = intervals.serving[firsts] + deployment.nearest_sites(leg.rears_m[:1])
-        parts.append((leg.rears_m, intervals.cnr_db[firsts] + rb_at_unit_gain_dbm, serving, share))
+        serving = intervals.site[firsts] + deployment.nearest_sites(leg.rears_m[:1])
+        cnr_db = np.take_along_axis(leg.cnr_db, intervals.site[firsts, :, None], 2)[..., 0]
+        parts.append((leg.rears_m, cnr_db + rb_at_unit_gain_dbm, serving, share))
         if (steps := steps + len(firsts)) >= max_steps:
             break
     columns = (np.concatenate(column)[: int(min(steps, max_steps))] for column in zip(*parts, strict=True))
@@ -109,10 +112,11 @@ def trace_trip(
 
 def _legs(journey: Journey, runs: Ints, states: list[HandoverState]) -> Iterator[_Leg]:
     """The trip in pieces of bounded size. Its last step is cut short where the rear reaches the end."""
-    deployment, start_m, end_m, _, seed = journey
+    deployment, start_m, end_m, _, seed, coarse = journey
     model, most, a3 = deployment.model, snapshots_at_once(deployment), a3_config(deployment.model.handover)
     step_m = math.copysign(model.train.speed_kmh / 3.6 * model.handover.step_s, end_m - start_m)
     exact_steps = round((end_m - start_m) / step_m, 9)
+    grain_mm = lattice_mm(model.channel.decorrelation_m) if coarse else 1
     for first in range(0, math.ceil(exact_steps), most):
         steps = np.arange(first, min(first + most, math.ceil(exact_steps)), dtype=float)
         rears_m, seconds = (
@@ -121,13 +125,15 @@ def _legs(journey: Journey, runs: Ints, states: list[HandoverState]) -> Iterator
         )
         for part in stretches(deployment, rears_m, most):
             geometry = link_geometry(deployment, rears_m[part])
+            geometry.key_mm[:] = (geometry.key_mm + grain_mm // 2) // grain_mm * grain_mm
             tree = bisect_to(geometry.key_mm, model.channel.decorrelation_m)
             for index, state in enumerate(states):
-                cnr_db = draw_large_scale(geometry, tree, seed, runs[index : index + 1])[0]
+                cnr_db = draw_large_scale(geometry, tree, model.channel, seed, runs[index : index + 1])[0]
                 intervals = run_handover(a3, state, geometry.site_id, cnr_db, seconds[part])
                 run = np.full(len(intervals.step), runs[index])
-                snapshots = Snapshots(run, intervals.step, intervals.site, intervals.cnr_db)
-                yield _Leg(index, rears_m[part], intervals, draw_cells(deployment, geometry, snapshots, seed))
+                snapshots = Snapshots(cnr_db, intervals.step, run, intervals.step, *intervals[2:])
+                cells = draw_cells(deployment, geometry, snapshots, seed)
+                yield _Leg(index, rears_m[part], cnr_db, intervals, cells)
 
 
 def _serve(journey: Journey, leg: _Leg, wagon_users: Ints, algorithms: Sequence[Algorithm]) -> list[Service]:

@@ -4,33 +4,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsrcore.compiler.arrays import Floats, Ints
+from hsrcore.compiler.arrays import Floats, Ints, Mask
 from hsrcore.compiler.jit import kernel
-
-DETACHED = -1  # the site of a relay that is between two sites
 
 
 class Snapshots(NamedTuple):
+    cnr_db: Floats  # (draws, receivers, candidate sites): before fading
+    draw: Ints  # (snapshots,): an index into that
     run: Ints  # (snapshots,)
     position: Ints  # (snapshots,): an index into the geometry
-    site: Ints  # (snapshots, receivers): an index into its candidate sites, or DETACHED
-    cnr_db: Floats  # (snapshots, receivers): from that site, before fading
+    site: Ints  # (snapshots, receivers): an index into the candidate sites
+    interrupted: Mask  # (snapshots, receivers): still changing to that site
 
 
 def attach_to_best(runs: Ints, cnr_db: Floats) -> Snapshots:
     """Give each receiver its strongest site. `cnr_db` is (runs, positions, receivers, candidate sites)."""
-    _, positions, receivers, sites = cnr_db.shape
-    shape = (len(runs) * positions, receivers)
-    site, best_db = np.empty(shape, np.int64), np.empty(shape)
-    _pick_best(cnr_db.reshape(-1, sites), site.ravel(), best_db.ravel())
-    return Snapshots(np.repeat(runs, positions), np.tile(np.arange(positions), len(runs)), site, best_db)
+    positions, cnr_db = cnr_db.shape[1], cnr_db.reshape(-1, *cnr_db.shape[2:])
+    draw, site = np.arange(len(cnr_db)), np.empty(cnr_db.shape[:2], np.int64)
+    _pick_best(cnr_db.reshape(site.size, -1), site.ravel())
+    return Snapshots(
+        cnr_db, draw, runs[draw // positions], draw % positions, site, np.zeros(site.shape, bool)
+    )
 
 
 @kernel
-def _pick_best(cnr_db: Floats, site: Ints, best_db: Floats) -> None:
+def _pick_best(cnr_db: Floats, site: Ints) -> None:
     for row in range(len(cnr_db)):
         best, highest = 0, cnr_db[row, 0]
         for other in range(1, cnr_db.shape[1]):
             if cnr_db[row, other] > highest:
                 best, highest = other, cnr_db[row, other]
-        site[row], best_db[row] = best, highest
+        site[row] = best

@@ -1,20 +1,24 @@
-"""The backhaul hop, from the base stations to the train: allocation, and then delivery."""
+"""The backhaul hop, from the base stations to the train: allocation, delivery and the uplink."""
 
+import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from hsrcore.algorithms import Algorithm
-from hsrcore.allocation import solve_each
+from hsrcore.allocation.bands import solve_in_bands
 from hsrcore.allocation.cooperative import pool_users
 from hsrcore.allocation.delivery import deliver
 from hsrcore.allocation.problem import Batch, Constraints, constraints_of
+from hsrcore.allocation.uplink import schedule_uplink, uplink_hop
+from hsrcore.channel.fading import doppler_cap, ergodic_gain
 from hsrcore.compiler.arrays import Floats, Ints
 from hsrcore.compiler.jit import kernel
 from hsrcore.model import Model
 from hsrcore.snapshot.cells import Cells
-from hsrcore.topology.link import link_of
+from hsrcore.topology.link import Link, link_of
+from hsrcore.units import from_db, noise_watts
 
 # The last of the results that a caller reads. Work for the later ones is skipped.
 Wanted = Literal["users", "power", "bound"]
@@ -28,13 +32,15 @@ class Service(NamedTuple):
     bound: Floats  # (snapshots,): a lower bound on `total`, or NaN
 
 
-def backhaul_constraints(model: Model, wanted: Wanted = "power") -> Constraints:
+def backhaul_constraints(model: Model, wanted: Wanted) -> Constraints:
     link = link_of(model)
     return constraints_of(link.radio, link.max_rbs)._replace(
+        max_bits_per_hz=float(doppler_cap(model, link.radio)),
         all_or_nothing=link.all_or_nothing,
         minimize_power=wanted != "users",
         bounded=wanted == "bound",
         certify=wanted == "bound" and bool(model.certify),
+        flat=model.channel.knowledge == "average",
     )
 
 
@@ -53,14 +59,33 @@ def backhaul_hop(
     batches = [
         Batch(cells.gain, each.ravel(), rates, cells.start, cells.stop, constraints) for each in by_row
     ]
-    services, pooled = [], link_of(model).pooled
-    for batch, algorithm, solution in zip(batches, algorithms, solve_each(batches, algorithms), strict=True):
-        if pooled:
-            pool_users(batch, cells.snapshot, batch.users.reshape(snapshots, -1).sum(1), algorithm, solution)
+    solutions, services, link = solve_in_bands(batches, algorithms, cells.rbs), [], link_of(model)
+    for batch, algorithm, solution in zip(batches, algorithms, solutions, strict=True):
+        if link.pooled:
+            pool_users(batch, snapshots, cells.snapshot, cells.rbs, algorithm, solution)
+        delivered = deliver(batch, solution, cells.true_gain)
+        if model.uplink.rate_mbps:
+            delivered = _also_sending(model, link, cells, delivered.reshape(snapshots, receivers))
         served = np.zeros((snapshots, receivers), np.int64)
         services.append(Service(served, np.zeros(snapshots, np.int64), *np.zeros((3, snapshots))))
-        _collect(cells, deliver(batch, solution, cells.gain), solution.total, solution.bound, services[-1])
+        _collect(cells, delivered, solution.total, solution.bound, services[-1])
     return services
+
+
+def _also_sending(model: Model, link: Link, cells: Cells, receiving: Ints) -> Ints:
+    """Of the users that the downlink serves, by snapshot and row, those whom the uplink carries too."""
+    radio, total = uplink_hop(model.uplink, link.radio), receiving.sum(1, keepdims=True)
+    scale = noise_watts(link.radio) / noise_watts(radio) * ergodic_gain(model.channel)
+    gain = cells.cnr[:, None] * (scale * from_db(-link.radio.margin_db))
+    constraints = constraints_of(radio, math.inf)._replace(
+        max_bits_per_hz=float(doppler_cap(model, radio)),
+        all_or_nothing=link.all_or_nothing and not link.pooled,
+    )
+    # Any of the cabled relays may send for any user.
+    users = np.repeat(total, receiving.shape[1]) if link.pooled else receiving.ravel()
+    rate = np.full(len(users), model.uplink.rate_mbps * 1e6)
+    sending = schedule_uplink(Batch(gain, users, rate, cells.start, cells.stop, constraints), cells.rbs)
+    return np.diff(np.minimum(sending.reshape(receiving.shape).cumsum(1), total), prepend=0).ravel()
 
 
 @kernel

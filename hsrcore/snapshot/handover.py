@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsrcore.compiler.arrays import Floats, Ints, Records, records
+from hsrcore.compiler.arrays import Floats, Ints, Mask, Records, records
 from hsrcore.compiler.jit import jitable, kernel
 from hsrcore.model import Handover
-from hsrcore.snapshot.attachment import DETACHED
 
 _ROUNDING = 1e-9  # so that 0.12 s is three steps of 0.04 s
 _LONG_AGO = 2**40
+_NO_SITE = -1  # before the first step
 _OUT_OF_REACH = -2  # a serving site that is no longer a candidate
 
 
@@ -46,9 +46,9 @@ class HandoverState(NamedTuple):
 
 def new_handover_state(relays: int, sites: int) -> HandoverState:
     relay = records(relays, site=int, steps_there=int, handovers=int)
-    relay["site"] = DETACHED
+    relay["site"] = _NO_SITE
     return HandoverState(
-        np.full(sites, DETACHED), relay, records(relays, sites, cnr_db=float, steps_better=int)
+        np.full(sites, _NO_SITE), relay, records(relays, sites, cnr_db=float, steps_better=int)
     )
 
 
@@ -57,9 +57,8 @@ class Intervals(NamedTuple):
 
     step: Ints  # (intervals,)
     seconds: Floats  # (intervals,)
-    site: Ints  # (intervals, relays): an index into the candidate sites, or DETACHED during an interruption
-    serving: Ints  # the same, but the site that an interrupted relay is changing to
-    cnr_db: Floats  # from the serving site, unfiltered
+    site: Ints  # (intervals, relays): an index into the candidate sites
+    interrupted: Mask  # (intervals, relays): still changing to that site
 
 
 def run_handover(
@@ -75,8 +74,8 @@ def run_handover(
     if (site_id != state.site_id).any():
         _change_candidates(state, site_id, cnr_db[0])
     room, relays = 2 * len(seconds), cnr_db.shape[1]
-    site, serving = np.empty((2, room, relays), np.int64)
-    intervals = Intervals(np.empty(room, np.int64), np.empty(room), site, serving, np.empty((room, relays)))
+    site, interrupted = np.empty((room, relays), np.int64), np.empty((room, relays), bool)
+    intervals = Intervals(np.empty(room, np.int64), np.empty(room), site, interrupted)
     count = _follow(a3, state, cnr_db, seconds, intervals)
     return Intervals._make(array[:count] for array in intervals)
 
@@ -103,9 +102,8 @@ def _follow(a3: A3Config, state: HandoverState, cnr_db: Floats, seconds: Floats,
             if duration > 0.0:
                 intervals.step[count], intervals.seconds[count] = now, duration
                 for index, relay in enumerate(state.relay):
-                    intervals.serving[count, index] = relay.site
-                    intervals.site[count, index] = DETACHED if relay.steps_there < silent else relay.site
-                    intervals.cnr_db[count, index] = cnr_db[now, index, relay.site]
+                    intervals.site[count, index] = relay.site
+                    intervals.interrupted[count, index] = relay.steps_there < silent
                 count += 1
     return count
 
@@ -124,7 +122,7 @@ def _decide(a3: A3Config, relay: Records, measured: Records, cnr_db: Floats) -> 
             chosen, highest = site, entry.cnr_db
     relay.steps_there += 1
     if chosen != relay.site:
-        starting = relay.site == DETACHED
+        starting = relay.site == _NO_SITE
         relay.site, relay.steps_there = chosen, _LONG_AGO if starting else 0
         relay.handovers += not starting
         for entry in measured:

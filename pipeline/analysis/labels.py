@@ -2,7 +2,10 @@
 
 import math
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
+from functools import reduce
+from itertools import product
+from operator import and_
 from typing import Any
 
 import numpy as np
@@ -31,17 +34,20 @@ def setting(ds: xr.Dataset, key: str) -> Any:
     except InputError:
         return None
 
-    def in_scenario(name: str) -> Any:
-        value = sweep.fixed_in(name).get(key)
+    def under(chosen: Mapping[str, str]) -> Any:
+        value = sweep.fixed_in(chosen).get(key)
         return ds.coords.get(dimension_name(value.leader)) if isinstance(value, Tie) else value
 
-    if key in sweep.fixed or "scenario" not in ds.coords:
-        return in_scenario("")
-    result: Any = math.nan
-    for name in np.atleast_1d(ds["scenario"].values).tolist():
-        if (value := in_scenario(name)) is None:
+    groups = [group for group in sweep.presets if group in ds.coords]
+    if key in sweep.fixed or not groups:
+        return under({})
+    result: Any = None
+    for names in product(*(np.atleast_1d(ds[group].values).tolist() for group in groups)):
+        chosen = dict(zip(groups, names, strict=True))
+        if (value := under(chosen)) is None:
             return None
-        result = xr.where(ds["scenario"] == name, value, result)
+        here = reduce(and_, (ds[group] == name for group, name in chosen.items()))
+        result = xr.where(here, value, value if result is None else result)
     return result
 
 

@@ -14,7 +14,7 @@ from pipeline.config.keys import MODEL
 from pipeline.errors import InputError
 from pipeline.store.indexing import fitting
 from pipeline.store.layout import Status
-from pipeline.sweep import dimension_name
+from pipeline.sweep import PRESETS, dimension_name
 
 DONE = Status.DONE.value
 POINTS_AT_ONCE = 2**18
@@ -35,7 +35,7 @@ def on_the_grid(ds: xr.Dataset) -> xr.Dataset:
 
 def storage_order(ds: xr.Dataset) -> dict[Hashable, int]:
     """The grid in the order that reads each chunk the fewest times: model parameters, `run`, the rest."""
-    parameters = {dimension_name(key) for key in (*MODEL, "scenario", "seed")}
+    parameters = {dimension_name(key) for key in (*MODEL, *PRESETS, "seed")}
     return dict(sorted(grid(ds).items(), key=lambda item: (item[0] not in parameters, item[0] != "run")))
 
 

@@ -14,6 +14,7 @@ from pipeline.analysis.findings import completeness, overall_comparisons
 from pipeline.analysis.paired import can_compare
 from pipeline.analysis.summary import summarize
 from pipeline.analysis.zipped import followers_of, without_gaps
+from pipeline.sweep import PRESETS
 
 SHORT_ROWS = 18
 # The short table reads no more results than this for any one purpose, so that it stays quick.
@@ -92,7 +93,7 @@ def _has_results(point: xr.Dataset) -> bool:
 
 def _share_rows(sizes: dict[Hashable, int], rows: int) -> dict[Hashable, int]:
     """The values to show of each dimension: every algorithm and scenario, then one more of each in turn."""
-    most = {dim: min(size, rows) if dim in ("algorithm", "scenario") else 1 for dim, size in sizes.items()}
+    most = {dim: min(size, rows) if dim in ("algorithm", *PRESETS) else 1 for dim, size in sizes.items()}
     for _, dim in itertools.product(range(rows), reversed(list(sizes))):
         if most[dim] < sizes[dim] and reading.count(most | {dim: most[dim] + 1}) <= rows:
             most[dim] += 1

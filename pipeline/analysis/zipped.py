@@ -7,6 +7,7 @@ import xarray as xr
 from pipeline.analysis import reading
 from pipeline.store import requests_of, sweep_of
 from pipeline.store.indexing import Box
+from pipeline.sweep import PRESETS
 
 
 def without_gaps(ds: xr.Dataset) -> xr.Dataset:
@@ -18,10 +19,10 @@ def without_gaps(ds: xr.Dataset) -> xr.Dataset:
         return ds
     boxes = [region.box for region in requests_of(ds)]
     varied = [dim for dim in dims if ds.sizes[dim] > 1 and dim not in ("algorithm", "run")]
-    for leader in sorted(varied, key=lambda dim: (dim != "scenario", -ds.sizes[dim])) if boxes[1:] else ():
+    for leader in sorted(varied, key=lambda dim: (dim not in PRESETS, -ds.sizes[dim])) if boxes[1:] else ():
         if leader not in ds.dims:
             continue
-        others = (dim for dim in varied if dim in ds.dims and dim not in (leader, "scenario"))
+        others = (dim for dim in varied if dim in ds.dims and dim not in (leader, *PRESETS))
         found = {dim: _partners(boxes, dims.index(leader), dims.index(dim)) for dim in others}
         if followers := {dim: partners for dim, partners in found.items() if partners}:
             ds = _along(ds, leader, followers)

@@ -17,7 +17,7 @@ from pipeline.config.settings import Formula, Settings, evaluate, one_for_all
 from pipeline.config.values import read_value
 from pipeline.errors import InputError
 from pipeline.studies.study import Study
-from pipeline.sweep import Sweep, Tie, points_in
+from pipeline.sweep import PRESETS, Sweep, Tie, points_in
 
 Case = dict[str, Any]
 
@@ -26,13 +26,12 @@ def cases_of(settings: Settings) -> list[Case]:
     whole = {
         key: value
         for key, value in settings.values.items()
-        if (key in SETTINGS and uses(settings.study, key)) or (key == "scenario" and isinstance(value, tuple))
+        if (key in SETTINGS and uses(settings.study, key)) or (key in PRESETS and isinstance(value, tuple))
     }
     with blaming(settings.place("zip")):
         cases = _zipped(whole, settings.values["zip"])
-    if "scenario" in whole:
-        scenario = settings.scenario
-        cases = [case | {"scenario": (scenario,)} for case in cases if scenario in case["scenario"]]
+    for group, name in settings.chosen.items():
+        cases = [case | {group: (name,)} for case in cases if name in case[group]]
     for key, value in whole.items():
         with blaming(settings.place(key)):
             if isinstance(value, Formula):
@@ -48,19 +47,21 @@ def gather(study: Study, cases: Sequence[Case]) -> tuple[Sweep, tuple[Sweep, ...
     """The smallest grid that holds the cases and, unless they fill it, the parts that they are."""
     cases = _not_too_many(iter(cases))
     given: Case = {}
-    scenarios: dict[str, Case] = {case["scenario"][0]: {} for case in cases if "scenario" in case}
+    groups = [group for group in PRESETS if group in cases[0]]
+    tables: dict[tuple[str, ...], Case] = {tuple(case[group][0] for group in groups): {} for case in cases}
     for key in cases[0]:
         values = [case[key] for case in cases]
         differs = any(value != values[0] for value in values)
         if any(isinstance(value, tuple) for value in values) or (differs and key not in MODEL):
             given[key] = _union(key, values)
-        elif scenarios and key in MODEL:
+        elif groups and key in MODEL:
             for case in cases:
-                scenarios[case["scenario"][0]][key] = case[key]
+                tables[tuple(case[group][0] for group in groups)][key] = case[key]
         else:
             given[key] = values[0]
-    given.pop("scenario", None)
-    sweep = build_sweep(study, given, scenarios)
+    sweep = build_sweep(
+        study, given, [(dict(zip(groups, at, strict=True)), one) for at, one in tables.items()]
+    )
     check_grid({key: len(values) for key, values in sweep.dims.items()})
     if len(cases) == 1:
         return sweep, ()
@@ -78,10 +79,10 @@ def _union(key: str, values: Sequence[Any]) -> tuple[Any, ...]:
         raise InputError(
             f"{key} is a list in one scenario and {spell(odd[0])} in another. Set it for all, in the command."
         )
-    return tuple(sorted({item for value in values for item in _as_tuple(value)}))
+    return tuple(sorted({item for value in values for item in as_tuple(value)}))
 
 
-def _as_tuple(value: Any) -> tuple[Any, ...]:
+def as_tuple(value: Any) -> tuple[Any, ...]:
     return value if isinstance(value, tuple) else (value,)
 
 
@@ -90,7 +91,7 @@ def _zipped(case: Case, keys: Sequence[str]) -> list[Case]:
         return [case]
     for key in keys:
         if not isinstance(case.get(key), tuple):
-            why = "is not a list" if key in case or key == "scenario" else "has no effect on this study"
+            why = "is not a list" if key in case or key in PRESETS else "has no effect on this study"
             raise InputError(f"zip pairs lists, and {key} {why}. Change zip, or drop it with ~zip.")
     if len({len(case[key]) for key in keys}) > 1:
         counts = ", ".join(f"{key} has {len(case[key]):,}" for key in keys)
@@ -103,7 +104,7 @@ def _following(case: Case, key: str) -> Iterator[Case]:
     formula = case[key]
     for row in itertools.product(*(dict.fromkeys(case[leader]) for leader in formula.leaders)):
         leading = dict(zip(formula.leaders, row, strict=True))
-        value = _as_tuple(evaluate(KEYS[key], formula, leading))
+        value = as_tuple(evaluate(KEYS[key], formula, leading))
         yield case | {leader: (led,) for leader, led in leading.items()} | {key: value}
 
 

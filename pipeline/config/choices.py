@@ -1,5 +1,6 @@
 """From an item of a defaults list to the layer that it names. A file is read only when Hydra asks for it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from pipeline.config.limits import MAX_FILES, MAX_NESTING, MAX_SCENARIOS
 from pipeline.config.tree import GROUPS, PRIMARY, Tree, is_file, is_packaged
 from pipeline.config.values import is_null, split_words, unquote
 from pipeline.errors import InputError
+from pipeline.sweep import PRESETS
 
 _KEY_OF = {group: KEYS[key] for key, group in CHOOSING_KEYS.items()}
 
@@ -35,13 +37,13 @@ class Item:
 
 
 class Loader:
-    """Loads the layers of one composition. Of several scenarios, it takes the one at `scenario`."""
+    """Loads the layers of one composition. Of a swept group's presets, it takes the one at `taken`."""
 
-    def __init__(self, tree: Tree, scenario: int) -> None:
+    def __init__(self, tree: Tree, taken: Mapping[str, int]) -> None:
         self.names: dict[str, str] = {}
         self.chosen: set[str] = set()
-        self.scenarios: tuple[str, ...] = ()
-        self._tree, self._scenario, self._files = tree, scenario, 0
+        self.swept: dict[str, tuple[str, ...]] = {}
+        self._tree, self._taken, self._files = tree, taken, 0
 
     def given(self, layer: Layer) -> Item:
         return self._holding(Item(Default("", ""), None), layer)
@@ -93,12 +95,12 @@ class Loader:
         group, written, above = item.default.group, item.default.name, item.files_above
         folder = above[-1].parent if above else Path()
         if isinstance(written, dict):
-            return self._one_scenario(written)
+            return self._one_of(group, written)
         written = self._filled(group, written)
         if written and not (above and is_packaged(above[-1])):
             self.chosen.add(group)
         names, is_list = self._names(group, written, folder)
-        if is_list and group != "scenario":
+        if is_list and group not in PRESETS:
             raise InputError(
                 f"{group} takes one value, not {quote(written)}. Give each {group} a command of its own."
             )
@@ -112,7 +114,7 @@ class Loader:
         for path in paths:
             if options.setdefault(path.stem, path) != path:
                 raise InputError(f"{options[path.stem]} and {path} would both be {path.stem}. Rename one.")
-        return self._one_scenario({name: (path, group) for name, path in options.items()})
+        return self._one_of(group, {name: (path, group) for name, path in options.items()})
 
     def _names(self, group: str, written: Written, folder: Path) -> tuple[list[str], bool]:
         if isinstance(written, str):
@@ -128,11 +130,11 @@ class Loader:
             raise InputError(f"The {group} is chosen before any key is known, so it cannot point at one.")
         return Interpolator().fill(key, unquote(written) if isinstance(written, str) else written, {})
 
-    def _one_scenario(
-        self, options: dict[str, Layer] | dict[str, tuple[Path, str]]
+    def _one_of(
+        self, group: str, options: Mapping[str, Layer | tuple[Path, str]]
     ) -> Layer | tuple[Path, str]:
         if not 0 < len(options) <= MAX_SCENARIOS:
-            raise InputError(f"Give from 1 to {MAX_SCENARIOS} scenarios, not {len(options)}.")
-        self.scenarios = tuple(options)
-        self.names["scenario"] = self.scenarios[self._scenario]
-        return options[self.names["scenario"]]
+            raise InputError(f"Give from 1 to {MAX_SCENARIOS} {group.rstrip('s')}s, not {len(options)}.")
+        self.swept[group] = tuple(options)
+        self.names[group] = self.swept[group][self._taken.get(group, 0)]
+        return options[self.names[group]]

@@ -7,6 +7,7 @@ its entry, which is typed afterwards.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 from hydra._internal.config_repository import CachingConfigRepository, ConfigRepository
@@ -32,16 +33,18 @@ class Composed:
     entries: dict[str, Entry]  # the one that holds for each key
     names: dict[str, str]  # of each group's file
     chosen: set[str]  # the groups that somebody chose
-    scenarios: tuple[str, ...]  # all of them, if `scenario` is swept
+    swept: dict[str, tuple[str, ...]]  # all the presets of each group that is swept
     masked: dict[str, bool]  # for each key of the scenario, whether a file replaces it
 
 
 def compose(tree: Tree, primary: Layer, command: Layer) -> list[Composed]:
-    """One composition for each scenario."""
+    """One composition for each choice of presets."""
     if any(not default.group for default in command.defaults):
         raise InputError("A defaults list belongs in the sweep, not in its overrides.")
-    first = _compose(Loader(tree, 0), primary, command)
-    return [first, *(_compose(Loader(tree, i), primary, command) for i in range(1, len(first.scenarios)))]
+    first = _compose(Loader(tree, {}), primary, command)
+    _, *others = product(*(range(len(names)) for names in first.swept.values()))
+    loaders = (Loader(tree, dict(zip(first.swept, taken, strict=True))) for taken in others)
+    return [first, *(_compose(loader, primary, command) for loader in loaders)]
 
 
 def _compose(loader: Loader, primary: Layer, command: Layer) -> Composed:
@@ -60,7 +63,7 @@ def _compose(loader: Loader, primary: Layer, command: Layer) -> Composed:
     merged = OmegaConf.unsafe_merge(*(source.configs[str(default.config_path)] for default in order.defaults))
     entries = {entry.name: entry for entry in source.entries_in(OmegaConf.to_container(merged))}
     masked = {key: entries[key].by_user and bool(entries[key].place) for key in source.keys_of_scenario}
-    return Composed(entries, loader.names, loader.chosen, loader.scenarios, masked)
+    return Composed(entries, loader.names, loader.chosen, loader.swept, masked)
 
 
 class _LayerSource(ConfigSource):

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from pipeline.config.keys import AXES, MODEL, SETTINGS
+from pipeline.config.presets import Chosen, factored
 from pipeline.errors import InputError
 from pipeline.studies import STUDIES
 from pipeline.studies.study import Study, matches
@@ -24,14 +25,21 @@ def uses(study: Study, key: str) -> bool:
 
 
 def build_sweep(
-    study: Study, given: Mapping[str, Any], scenarios: Mapping[str, Fixed], lacking: Sequence[str] = ()
+    study: Study,
+    given: Mapping[str, Any],
+    by_preset: Sequence[tuple[Chosen, Fixed]],
+    lacking: Sequence[str] = (),
 ) -> Sweep:
-    """A tuple in `given` makes a dimension, as do any `scenarios`. A key that is missing has its default.
+    """A tuple in `given` makes a dimension, as does any group of presets. A missing key has its default.
 
-    `lacking` are the axes that a store does without, since they are newer than it.
+    `by_preset` has the settings under each choice of presets. `lacking` are the axes that a store does
+    without, since they are newer than it.
     """
     values = {name: given.get(name, key.default) for name, key in SETTINGS.items()}
-    dims: dict[str, Sequence[Any]] = {"scenario": tuple(sorted(scenarios))} if scenarios else {}
+    by_preset = sorted(by_preset, key=lambda one: tuple(one[0].values())) or [({}, {})]
+    dims: dict[str, Sequence[Any]] = {
+        group: tuple(sorted({chosen[group] for chosen, _ in by_preset})) for group in by_preset[0][0]
+    }
     dims |= {key: values[key] for key in (*sorted(MODEL), "seed") if isinstance(values[key], tuple)}
     for axis in (axis for axis in study.axes if axis not in lacking):
         if axis != "run":
@@ -41,11 +49,8 @@ def build_sweep(
         else:
             dims[axis] = range(runs)
     keys = [key for key in SETTINGS if key in values and key not in dims and uses(study, key)]
-    tables = [{key: scenarios[name].get(key, values[key]) for key in keys} for name in sorted(scenarios)]
-    first, *others = tables or [values]
-    fixed = {key: first[key] for key in keys if all(table[key] == first[key] for table in others)}
-    differing = ({key: table[key] for key in keys if key not in fixed} for table in tables)
-    sweep = Sweep(study.name, dims, fixed, dict(zip(sorted(scenarios), differing, strict=True)))
+    tables = [(chosen, {key: table.get(key, values[key]) for key in keys}) for chosen, table in by_preset]
+    sweep = Sweep(study.name, dims, *factored(tables))
     _check_own_dims(sweep, study)
     return sweep
 
@@ -57,7 +62,7 @@ def matters(sweep: Sweep, key: str) -> bool:
     chooser, choice = condition
     chosen = [
         *sweep.dims.get(chooser, ()),
-        *(sweep.fixed_in(name).get(chooser) for name in ("", *sweep.scenarios)),
+        *(one.get(chooser) for one in (sweep.fixed, *sweep.preset_tables)),
     ]
     return any(value == choice or isinstance(value, Tie) for value in chosen)
 
@@ -66,7 +71,7 @@ def _check_own_dims(sweep: Sweep, study: Study) -> None:
     swept = [key for key, values in sweep.dims.items() if len(values) > 1]
     varied = [*swept, *(name for key in swept for name in sweep.followers(key))]
     for dim in study.own_dims:
-        for key in (*varied, *next(iter(sweep.scenarios.values()), ())):
+        for key in (*varied, *(name for table in sweep.preset_tables for name in table)):
             if matches(key, dim.shaped_by):
                 raise InputError(
                     f"{key} decides the coordinates of `{dim.name}`, so it has one value in a store. "

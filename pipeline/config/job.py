@@ -9,8 +9,9 @@ import yaml
 from pipeline.config.grid import uses
 from pipeline.config.interpolation import protected
 from pipeline.config.keys import KEYS, SETTINGS, Key, nested, spell
+from pipeline.config.presets import factored
 from pipeline.config.settings import Formula, Settings
-from pipeline.sweep import Tie
+from pipeline.sweep import PRESETS, Tie
 
 
 class _Dumper(yaml.SafeDumper):
@@ -24,16 +25,12 @@ _Dumper.add_representer(
 
 
 def job_text(scenarios: Sequence[Settings]) -> str:
-    """It names no other file: swept scenarios are written out, with the keys in which they differ."""
-    tables = {settings.scenario: _table(settings) for settings in scenarios}
-    first, *others = tables.values()
-    common = {key: value for key, value in first.items() if all(table[key] == value for table in others)}
+    """It names no other file: swept presets are written out, with the keys in which they differ."""
+    common, presets = factored([(settings.chosen, _table(settings)) for settings in scenarios])
     job = {"study": common["study"]}
-    if isinstance(scenarios[0].values["scenario"], tuple):
-        job["scenario"] = {
-            name: nested({key: value for key, value in table.items() if key not in common})
-            for name, table in tables.items()
-        }
+    job |= {
+        group: {name: nested(table) for name, table in tables.items()} for group, tables in presets.items()
+    }
     # In ASCII, so that a shell with any code page saves it unharmed.
     return yaml.dump(job | nested(common), Dumper=_Dumper, sort_keys=False, width=110)
 
@@ -42,7 +39,7 @@ def _table(settings: Settings) -> dict[str, Any]:
     return {
         name: _plain(key, settings)
         for name, key in KEYS.items()
-        if name not in ("scenario", "sweep") and (name not in SETTINGS or uses(settings.study, name))
+        if name not in (*PRESETS, "sweep") and (name not in SETTINGS or uses(settings.study, name))
     }
 
 

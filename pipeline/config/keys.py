@@ -13,6 +13,7 @@ from hsrcore.algorithms import ALGORITHMS
 from hsrcore.model import Model, Spec
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import NEAR_MISS, InputError
+from pipeline.sweep import PRESETS
 
 
 @dataclass(frozen=True)
@@ -110,10 +111,11 @@ def _by_name(keys: Iterable[Key]) -> dict[str, Key]:
 
 
 CHOICES = _by_name(
-    Key(name, kind, default, Spec(meaning), nullable=default is None, sweepable=name == "scenario")
+    Key(name, kind, default, Spec(meaning), nullable=default is None, sweepable=name in PRESETS)
     for name, kind, default, meaning in [
         ("study", str, "allocation", "what to compute"),
         ("scenario", str, "paper", "the radio and its channel, by name or by the path of a file"),
+        ("conditions", str, "ideal", "what the moving train meets, by name or by the path of a file"),
         ("sweep", str, None, "a sweep, by name or by the path of a file"),
         ("store", str, None, "the store's folder; null derives a name under outputs/ from the settings"),
         ("zip", tuple, (), "keys whose lists are paired in the order typed, and not crossed"),
@@ -256,6 +258,6 @@ def units_and_meaning(key: str) -> tuple[str, str]:
     """The `units` and `long_name` of a dimension's coordinate."""
     if key == "run":
         return "1", "Monte Carlo run"
-    if key == "scenario":
-        return "1", "scenario"
+    if key in PRESETS:
+        return "1", key
     return KEYS[key].spec.units, KEYS[key].spec.meaning

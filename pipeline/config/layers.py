@@ -24,15 +24,24 @@ from pipeline.config.keys import (
 from pipeline.config.tree import GROUPS, PRIMARY, is_packaged
 from pipeline.errors import InputError
 from pipeline.studies import STUDIES
+from pipeline.sweep import PRESETS
 
 SELF = "_self_"
-CHOOSING_KEYS = {"study": "study", "scenario": "scenario", "cluster.kind": "cluster", "sweep": "sweep"}
+CHOOSING_KEYS = {"cluster.kind" if group == "cluster" else group: group for group in GROUPS}
 
-_INLINE = "inline scenario"
+_INLINE = "inline "  # before the group of presets that are written out in place
 _ALLOWED = {
     "study": ({"study", *SETTINGS}, "A study's file sets defaults for the axes and the model"),
     "scenario": ({"L", "R_th", *MODEL}, "A scenario sets L, R_th and model parameters"),
-    _INLINE: (SETTINGS.keys() - {"runs"}, "A scenario here sets axes, the seed and model parameters"),
+    "conditions": (MODEL.keys(), "Conditions set model parameters"),
+    f"{_INLINE}conditions": (
+        SETTINGS.keys() - {"runs"},
+        "Conditions here set axes, the seed and model parameters",
+    ),
+    f"{_INLINE}scenario": (
+        SETTINGS.keys() - {"runs"},
+        "A scenario here sets axes, the seed and model parameters",
+    ),
     "cluster": (CLUSTER.keys(), "A cluster's file sets cluster keys"),
 }
 
@@ -41,7 +50,7 @@ class Default(NamedTuple):
     """An item of a defaults list: a file to build on or, with a `group`, the choice for that group."""
 
     group: str
-    name: "Written | dict[str, Layer]"  # or scenarios that are written out in place
+    name: "Written | dict[str, Layer]"  # or presets that are written out in place
     place: str = ""
     override: bool = True
     optional: bool = False
@@ -68,8 +77,8 @@ def file_layer(path: Path, group: str) -> Layer:
 
 
 def read_layer(items: Iterable[Entry | Nest], group: str, path: Path | None = None) -> Layer:
-    layer = Layer("scenario" if group == _INLINE else group, path)
-    by_user = group not in ("study", "scenario", _INLINE) and not (path and is_packaged(path))
+    layer = Layer(group.removeprefix(_INLINE), path)
+    by_user = layer.group not in ("study", *PRESETS) and not (path and is_packaged(path))
     seen: dict[str, str] = {}
     for item in _flatten(items, group):
         if isinstance(item, Nest) and item.name == "defaults":
@@ -82,7 +91,7 @@ def read_layer(items: Iterable[Entry | Nest], group: str, path: Path | None = No
                 _check_new(name, seen, group)
                 seen[name] = item.place
         if isinstance(item, Nest):
-            layer.defaults.append(Default("scenario", _inline_scenarios(item, path), item.place))
+            layer.defaults.append(Default(names[0], _inline_presets(item, names[0], path), item.place))
             continue
         for name in names:
             if CHOOSING_KEYS.get(name, group) != group:
@@ -98,7 +107,7 @@ def read_layer(items: Iterable[Entry | Nest], group: str, path: Path | None = No
 
 
 def _flatten(items: Iterable[Entry | Nest], group: str, prefix: str = "") -> Iterator[Entry | Nest]:
-    """Entries under their dotted names. The only nests that are left are `defaults` and `scenario`."""
+    """Entries under their dotted names. The only nests that are left are `defaults` and presets."""
     for item in items:
         name = prefix + item.name
         if fold(name) == "defaults":
@@ -114,7 +123,7 @@ def _flatten(items: Iterable[Entry | Nest], group: str, prefix: str = "") -> Ite
         if isinstance(item, Entry):
             if item.written or not (item.place and is_group(name)):  # all its keys may be commented out
                 yield item._replace(name=name)
-        elif fold(name) == "scenario":
+        elif fold(name) in PRESETS:
             yield item
         elif is_group(name):
             yield from _flatten(item.inside, group, f"{name}.")
@@ -140,17 +149,17 @@ def _named(entry: Entry) -> Written:
     return entry.written
 
 
-def _inline_scenarios(nest: Nest, path: Path | None) -> dict[str, Layer]:
-    scenarios: dict[str, Layer] = {}
+def _inline_presets(nest: Nest, group: str, path: Path | None) -> dict[str, Layer]:
+    presets: dict[str, Layer] = {}
     for item in nest.inside:
-        if not isinstance(item, Nest) or item.name in scenarios or not item.name.isprintable():
+        if not isinstance(item, Nest) or item.name in presets or not item.name.isprintable():
             with blaming(item.place):
                 raise InputError(
-                    "Under `scenario:`, each name comes once, with its settings below it. "
-                    "To choose scenarios by name, write `scenario: [lte, paper]`."
+                    f"Under `{group}:`, each name comes once, with its settings below it. "
+                    f"To choose by name, write `{group}: [{KEYS[group].default}, mine]`."
                 )
-        scenarios[item.name] = read_layer(item.inside, _INLINE, path)
-    return scenarios
+        presets[item.name] = read_layer(item.inside, _INLINE + group, path)
+    return presets
 
 
 def _defaults(nest: Nest, own_group: str) -> Iterator[Default]:

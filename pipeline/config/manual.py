@@ -29,6 +29,7 @@ def catalogue(config_dir: Path | None = None) -> str:
             section("Studies", "study"),
             section("Sweeps", "sweep"),
             section("Scenarios", "scenario"),
+            section("Conditions", "conditions"),
             section("Clusters", "cluster"),
             f"Algorithms (algorithm=NAME)\n  {', '.join(ALGORITHMS)}, or your own as module.function",
             f"The packaged files are in {CONF}\nTo build on one, write `defaults: [NAME, _self_]` in yours.",

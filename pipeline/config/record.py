@@ -13,7 +13,7 @@ from pipeline.config.grid import build_sweep, matters
 from pipeline.config.keys import MODEL, SETTINGS, Key, quote, spell
 from pipeline.errors import InputError
 from pipeline.studies import STUDIES
-from pipeline.sweep import Fixed, Sweep, Tie, Value
+from pipeline.sweep import PRESETS, Fixed, Sweep, Tie, Value
 
 # The axes that every store of a study has. Any other may be newer than a store.
 _FIRST_AXES = {
@@ -29,8 +29,8 @@ def sweep_to_json(sweep: Sweep) -> dict[str, Any]:
     """The settings by key, with a list for each dimension. Saved to a file, they are a sweep file."""
     data: dict[str, Any] = {"study": sweep.study}
     for key, values in sweep.dims.items():
-        if key == "scenario":
-            data[key] = {name: _table_to_json(sweep.scenarios[str(name)]) for name in values}
+        if key in PRESETS:
+            data[key] = {name: _table_to_json(sweep.presets[key][str(name)]) for name in values}
         else:
             data |= (
                 {"runs": len(values)} if key == "run" else {key: [_to_json(key, value) for value in values]}
@@ -46,7 +46,7 @@ def sweep_from_json(data: Any) -> Sweep:
     if study not in STUDIES:
         raise InputError(f"This version of hsr has no study {quote(study)}. Upgrade it to use this store.")
     values = {
-        name: _from_json(name, value) for name, value in data.items() if name not in ("study", "scenario")
+        name: _from_json(name, value) for name, value in data.items() if name not in ("study", *PRESETS)
     }
     axes = STUDIES[study].axes
     lacking = [axis for axis in axes if axis != "run" and not isinstance(values.get(axis), tuple)]
@@ -54,7 +54,15 @@ def sweep_from_json(data: Any) -> Sweep:
         raise _damaged(f"it has no {old[0]}")
     if "run" in axes and "runs" not in values:
         raise _damaged("it has no runs")
-    sweep = build_sweep(STUDIES[study], values, _scenarios_from_json(data.get("scenario", {})), lacking)
+    tables = Sweep(
+        study,
+        {},
+        {},
+        {group: _presets_from_json(data[group]) for group in PRESETS if data.get(group, {}) != {}},
+    )
+    sweep = build_sweep(
+        STUDIES[study], values, [(one, tables.fixed_in(one)) for one in tables.choices], lacking
+    )
     _check_ties(sweep)
     return sweep
 
@@ -69,11 +77,25 @@ def default_store(sweep: Sweep, parts: Sequence[Sweep] = ()) -> Path:
             if value != SETTINGS[key].default and matters(sweep, key)
         }
 
-    scenarios = {name: unusual(table) for name, table in sweep.scenarios.items()}
+    def unusual_in(group: str) -> dict[str, Fixed]:
+        # Where both groups set a key, a default in the one that wins says something.
+        both = {
+            key
+            for other in sweep.presets
+            if other != group
+            for one in sweep.presets[other].values()
+            for key in one
+        }
+        tables = sweep.presets[group].items()
+        return {
+            name: {**unusual(one), **{key: one[key] for key in both & one.keys()}} for name, one in tables
+        }
+
+    presets = {group: unusual_in(group) for group in sweep.presets}
     later = set(STUDIES[sweep.study].axes) - {*_FIRST_AXES.get(sweep.study, ()), "run"}
     unused = [axis for axis in later if tuple(sweep.dims[axis]) == (SETTINGS[axis].default,)]
     dims = {key: values for key, values in sweep.dims.items() if key not in unused}
-    data = sweep_to_json(replace(sweep, dims=dims, fixed=unusual(sweep.fixed), scenarios=scenarios))
+    data = sweep_to_json(replace(sweep, dims=dims, fixed=unusual(sweep.fixed), presets=presets))
     if parts:
         data["parts"] = [
             {key: values for key, values in part.dims.items() if key in dims.keys() - {"run"}}
@@ -95,7 +117,7 @@ def _to_json(key: str, value: Value | Tie) -> Value:
     return spell(value, SETTINGS[key]) if isinstance(value, Tie) or value == math.inf else value
 
 
-def _scenarios_from_json(data: Any) -> dict[str, Fixed]:
+def _presets_from_json(data: Any) -> dict[str, Fixed]:
     if not (isinstance(data, Mapping) and all(isinstance(table, Mapping) for table in data.values())):
         raise _damaged("its scenarios have no settings")
     tables: dict[str, Fixed] = {
@@ -123,7 +145,7 @@ def _from_json(name: str, value: Any) -> Any:
 
 
 def _check_ties(sweep: Sweep) -> None:
-    for table in (sweep.fixed, *sweep.scenarios.values()):
+    for table in (sweep.fixed, *sweep.preset_tables):
         for name, tie in table.items():
             if isinstance(tie, Tie):
                 if tie.leader not in sweep.dims.keys() & SETTINGS.keys():

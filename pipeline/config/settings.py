@@ -16,7 +16,7 @@ from pipeline.config.values import read_value, unquote
 from pipeline.errors import InputError
 from pipeline.studies import STUDIES
 from pipeline.studies.study import Study
-from pipeline.sweep import Tie
+from pipeline.sweep import PRESETS, Tie
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Formula:
 
 @dataclass(frozen=True)
 class Settings:
-    """One scenario's settings, each after those that it points at. A list is a tuple, in the order typed."""
+    """Those of one choice of presets, each after what it points at. A list is a tuple, as it was typed."""
 
     composed: Composed
     study: Study
@@ -38,8 +38,9 @@ class Settings:
     entries: dict[str, Entry]  # where each value came from, unless it is the key's default
 
     @property
-    def scenario(self) -> str:
-        return self.composed.names["scenario"]
+    def chosen(self) -> dict[str, str]:
+        """Its preset in each group that is swept."""
+        return {group: self.composed.names[group] for group in PRESETS if group in self.composed.swept}
 
     def place(self, key: str) -> str:
         return self.entries[key].place if key in self.entries else ""
@@ -51,7 +52,7 @@ def read_settings(composed: Composed, interpolator: Interpolator) -> Settings:
     values, sizes = settings.values, {}
     chosen = {
         "study": settings.study.name,
-        "scenario": composed.scenarios or composed.names["scenario"],
+        **{group: composed.swept.get(group) or composed.names[group] for group in PRESETS},
         "sweep": composed.names.get("sweep"),
     }
     for name in _in_order(entries):
@@ -72,6 +73,10 @@ def read_settings(composed: Composed, interpolator: Interpolator) -> Settings:
 def evaluate(key: Key, formula: Formula, values: Mapping[str, Any]) -> Any:
     spelled = {leader: spell(values[leader], KEYS[leader]) for leader in formula.leaders}
     return read_value(key, formula.interpolator.fill(key, formula.written, spelled))
+
+
+def leaders_of(value: object) -> tuple[str, ...]:
+    return value.leaders if isinstance(value, Formula) else (value.leader,) if isinstance(value, Tie) else ()
 
 
 def _study(composed: Composed) -> Study:
@@ -106,7 +111,7 @@ def _in_order(entries: Mapping[str, Entry]) -> list[str]:
 
 
 def _is_swept(settings: Settings, name: str) -> bool:
-    in_use = name == "scenario" or (name in SETTINGS and uses(settings.study, name))
+    in_use = name in PRESETS or (name in SETTINGS and uses(settings.study, name))
     return in_use and isinstance(settings.values[name], tuple | Formula)
 
 
@@ -118,7 +123,7 @@ def _value(key: Key, settings: Settings, interpolator: Interpolator) -> Any:
         value = settings.values[leader]
         if not _is_swept(settings, leader):
             spelled[name] = spell(value, KEYS[name])
-        elif key.sweepable and leader != "scenario":
+        elif key.sweepable and leader not in PRESETS:
             spelled[name] = f"${{{leader}}}"
             leaders.append(leader)
         elif isinstance(value, tuple) and len(set(value)) == 1:

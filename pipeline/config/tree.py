@@ -13,7 +13,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel has the tree inside the package, and a clone beside it.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf" / "config.yaml").is_file() else _PACKAGE.parent / "conf"
 
-GROUPS = ("study", "scenario", "cluster", "sweep")  # in the order of conf/config.yaml
+GROUPS = ("study", "scenario", "conditions", "cluster", "sweep")  # in the order of conf/config.yaml
 PRIMARY = "config"  # stands for the group of the files at the top of a tree
 _SUFFIXES = (".yaml", ".yml")
 

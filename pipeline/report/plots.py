@@ -15,7 +15,7 @@ from pipeline.report.page import Plot
 from pipeline.report.style import Pen, algorithm_pens
 from pipeline.store import sweep_of
 from pipeline.studies.look import Topic
-from pipeline.sweep import dimension_name
+from pipeline.sweep import PRESETS, dimension_name
 
 MOST_COLUMNS, MOST_CURVES, MOST_POINTS = 4, 6, 200
 FEWEST_ALIKE = 10
@@ -56,10 +56,14 @@ def plots_of(ds: xr.Dataset, known: Completion) -> Iterator[Plot]:
         yield _plot(topic, ds, shown, view, pens, lambda part: _differences(part, baseline))
     if ds.sizes[view.x] > 1:
         yield from _one_at_a_time(main, ds, shown, view, pens)
-    for topic in others:
+    for topic in (one for one in others if one.results[0].removesuffix("_dbm") in ds):
         view = _choose_view(ds, topic)
-        if ds.sizes[view.x] > 1:  # one point is better read from the table
+        if ds.sizes[view.x] > 1 and _is_known(ds, topic):  # one point is better read from the table
             yield _plot(topic, ds, thin(ds, view.most, known), view, pens, _summary)
+
+
+def _is_known(ds: xr.Dataset, topic: Topic) -> bool:
+    return labels.look(ds, topic.results[0]).tabled != "if known" or bool(ds[topic.results[0]].count())
 
 
 def _a_topic_each(ds: xr.Dataset) -> list[Topic]:
@@ -85,12 +89,12 @@ def _choose_view(ds: xr.Dataset, topic: Topic) -> View:
 
     def suits_x(dim: Hashable) -> tuple[bool, bool, int]:
         is_natural = dim == "target_outage" or (dim == "d_0" and ds.sizes[dim] > 3)
-        return is_natural, ds[dim].dtype.kind in "iuf" and dim != "seed", ds.sizes[dim] * (dim != "scenario")
+        return is_natural, ds[dim].dtype.kind in "iuf" and dim != "seed", ds.sizes[dim] * (dim not in PRESETS)
 
     x = max(varied, key=suits_x) if varied else "L"
     # Scenarios and seeds are there to be compared, so they get the colours or else the first columns.
-    rest = sorted((dim for dim in varied if dim != x), key=lambda dim: (dim != "scenario", dim != "seed"))
-    if rest and rest[0] in ("scenario", "seed") and ds.sizes.get("algorithm", 1) == 1:
+    rest = sorted((dim for dim in varied if dim != x), key=lambda dim: (dim not in PRESETS, dim != "seed"))
+    if rest and rest[0] in (*PRESETS, "seed") and ds.sizes.get("algorithm", 1) == 1:
         hue: Hashable | None = rest[0]
     else:
         hue = "algorithm" if "algorithm" in dims else max(rest, key=ds.sizes.__getitem__, default=None)

@@ -3,7 +3,7 @@
 import itertools
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +23,7 @@ from pipeline.report.plots import plots_of
 from pipeline.store import open_results, requests_of, sweep_of
 from pipeline.store.indexing import part_of
 from pipeline.studies import STUDIES
-from pipeline.sweep import Sweep, Tie, Value
+from pipeline.sweep import Fixed, Tie, Value
 
 TABLE_ROWS = 64
 VALUES_LISTED = 40
@@ -52,18 +52,24 @@ def write_report(store: str | os.PathLike[str], out: str | os.PathLike[str] | No
         plots=save_plots(plots, folder, store),
         table=tabulate(shown, known, TABLE_ROWS),
         swept=[_setting_row(key, values) for key, values in sweep.dims.items()],
-        by_scenario=_by_scenario(sweep),
+        presets=list(map(_differences, sweep.presets.values())),
         fixed=[_setting_row(key, [value]) for key, value in sweep.fixed.items()],
         provenance=_provenance(ds),
     )
 
 
-def _by_scenario(sweep: Sweep) -> Table:
-    tables = sweep.scenarios.values()
+def _differences(tables: Mapping[str, Fixed]) -> Table:
     rows = [
-        [key, *(labels.value_text(key, table[key]) for table in tables)] for key in next(iter(tables), ())
+        [
+            key,
+            *(
+                labels.value_text(key, one[key]) if key in one else "the scenario's"
+                for one in tables.values()
+            ),
+        ]
+        for key in dict.fromkeys(key for table in tables.values() for key in table)
     ]
-    return Table(["Differs", *sweep.scenarios], rows, [])
+    return Table(["Differs", *tables], rows, [])
 
 
 def _setting_row(key: str, values: Sequence[Value | Tie]) -> list[str]:

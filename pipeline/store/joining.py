@@ -6,6 +6,7 @@ from typing import Any
 
 from pipeline.config.grid import build_sweep, matters
 from pipeline.config.keys import MODEL, SETTINGS, spell
+from pipeline.config.presets import Chosen
 from pipeline.config.twins import are_twins, snapped
 from pipeline.errors import InputError
 from pipeline.store.indexing import Box, positions_in
@@ -40,19 +41,19 @@ def joined(store: Store, asked: Sweep) -> Sweep:
     dims = {key: _union(values, asked.dims[key]) for key, values in stored.dims.items()}
     _refuse_to_strand(store, {dimension_name(key) for key in dims if len(dims[key]) > len(stored.dims[key])})
 
-    def settings(scenario: str) -> Fixed:
-        there, here = stored.fixed_in(scenario), asked.fixed_in(scenario)
-        if scenario and scenario not in stored.scenarios:
+    def settings(chosen: Chosen) -> Fixed:
+        there, here = stored.fixed_in(chosen), asked.fixed_in(chosen)
+        if chosen and chosen not in stored.choices:
             return here
         fresh = {
             key: value for key, value in here.items() if matters(asked, key) and not matters(stored, key)
         }
         return {**there, **fresh}
 
-    scenarios = {str(name): settings(str(name)) for name in dims.get("scenario", ())}
+    by_preset = [(chosen, settings(chosen)) for chosen in (*stored.choices, *asked.choices)]
     runs = {"runs": len(dims["run"])} if "run" in dims else {}
     lacking = [axis for axis in STUDIES[stored.study].axes if axis not in dims]
-    return build_sweep(STUDIES[stored.study], {**settings(""), **dims, **runs}, scenarios, lacking)
+    return build_sweep(STUDIES[stored.study], {**settings({}), **dims, **runs}, by_preset, lacking)
 
 
 def box_within(grid: Sweep, part: Sweep) -> Box:
@@ -82,12 +83,12 @@ def _differences(stored: Sweep, asked: Sweep) -> list[str]:
                 lines[-1] += (
                     f" (a list of one, {key}=[{_text(key, asked.fixed.get(key, '…'))}], keeps it a dimension)"
                 )
-    # A scenario that is new to the store brings its own model, but shares the draws.
-    for scenario in [name for name in stored.scenarios if name in asked.scenarios] or [""]:
-        there, here = stored.fixed_in(scenario), asked.fixed_in(scenario)
-        within = scenario and f" in {scenario}"
+    # A preset that is new to the store brings its own model, but shares the draws.
+    for chosen in [one for one in stored.choices if one in asked.choices] or [{}]:
+        there, here = stored.fixed_in(chosen), asked.fixed_in(chosen)
+        within = f" in {', '.join(chosen.values())}" * bool(chosen)
         compared = (
-            key for key in there if key in here and (scenario or not stored.scenarios or key not in MODEL)
+            key for key in there if key in here and (chosen or not stored.presets or key not in MODEL)
         )
         lines += [
             f"{key}{within} is {_text(key, there[key])} there, and {_text(key, here[key])} here"

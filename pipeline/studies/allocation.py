@@ -5,7 +5,7 @@ import numpy as np
 from hsrcore.compiler.arrays import Floats, floats
 from hsrcore.topology.sites import even_sites
 from pipeline.studies.checks import check_model, position_notes
-from pipeline.studies.common import MOTION, by_computing, rates_of, runs_of, wagons_of
+from pipeline.studies.common import FIELD, SEARCH, SPEED, by_computing, rates_of, runs_of, wagons_of
 from pipeline.studies.look import BUDGET, Look, Presentation, Topic
 from pipeline.studies.study import Block, Study, Variable
 
@@ -15,7 +15,8 @@ def compute(block: Block) -> dict[str, Floats]:
     from hsrcore.snapshot.access import access_hop
     from hsrcore.topology.deployment import Deployment
 
-    model, rates, runs, rears_m = block.model, rates_of(block), runs_of(block), floats(block.axes["d_0"])
+    model = block.model.with_values({"channel.site_correlation": 0.0})  # a lone site shares with none
+    rates, runs, rears_m = rates_of(block), runs_of(block), floats(block.axes["d_0"])
     access = access_hop(model, max(wagons_of(block)), rates, block.algorithms, block.seed, runs)
     results = {variable.name: np.full(block.shape, np.nan) for variable in STUDY.variables}
     for index, wagons in enumerate(wagons_of(block)):
@@ -33,9 +34,10 @@ def check(block: Block) -> list[str]:
     return check_model(block) + position_notes(block, 0)
 
 
+_OTHER_SITES = ("line.sites", "line.spacing_m", "line.neighbours", "line.load", "channel.site_correlation")
 _ABOARD, _ASIDE = ("aboard", "L", "train.users_per_wagon"), Look(tabled="in the report")
 _POWER, _BOUND = Look("cost", "site power", limit=BUDGET, bound="P_bound_dbm"), Look(tabled="if known")
-_BACKHAUL = ("d_0", "shedding", "rbs_per_relay", "certify", "radio_", "channel_", "line_")
+_BACKHAUL = ("d_0", "shedding", "rbs_per_relay", "certify", "radio_", "channel_", "line_", "uplink_")
 _BESIDE_SERVICE = "Read power beside service: an algorithm that serves fewer users can spend less."
 _TOPICS = (
     Topic("service", "Users served and site power", ("served", "P_BS_dbm"), _BESIDE_SERVICE),
@@ -52,11 +54,18 @@ STUDY = Study(
         Variable("P_BS", "W", "site transmit power", look=_POWER),
         Variable("P_MR", "W", "mean relay transmit power", look=_ASIDE),
         Variable("P_bound", "W", "lower bound on the power for the same users on each relay", look=_BOUND),
-        Variable("aboard", "users", "users on the train", only=(*_ABOARD[1:], "scenario"), look=_ASIDE),
+        Variable(
+            "aboard",
+            "users",
+            "users on the train",
+            only=(*_ABOARD[1:], "scenario", "conditions"),
+            look=_ASIDE,
+        ),
     ),
     shown=Presentation(_TOPICS),
     compute=compute,
     check=check,
     warm_up=by_computing(compute),
-    unused=(*MOTION, "tau", "target_outage", "line.sites", "line.spacing_m", "line.neighbours"),
+    unused=(*SEARCH, *_OTHER_SITES, "handover.*", "tau"),
+    only_if=(*FIELD, SPEED),
 )

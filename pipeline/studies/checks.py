@@ -7,7 +7,7 @@ import numpy as np
 
 from hsrcore.algorithms import HEURISTICS, equal_share
 from hsrcore.channel.path_loss import OUTDOOR_RANGE_M, WINNER_CARRIERS_GHZ, path_loss_of
-from hsrcore.model import Model, Radio
+from hsrcore.model import Hop, Model, Radio
 from hsrcore.topology.link import link_of
 from pipeline.errors import InputError
 from pipeline.studies.common import rates_of, spacings_of, wagons_of
@@ -95,19 +95,19 @@ def position_notes(block: Block, last_site_m: float) -> list[str]:
     return distance_notes(block.model, max(-rears_m.min(), rears_m.max() + length_m - last_site_m, 0), "d_0")
 
 
-def _carrier_notes(key: str, radio: Radio, name: str, valid: tuple[float, float]) -> list[str]:
+def _carrier_notes(key: str, radio: Hop, name: str, valid: tuple[float, float]) -> list[str]:
     if valid[0] <= radio.carrier_ghz <= valid[1]:
         return []
     span = f"{valid[0]:g} to {valid[1]:g} GHz"
     return [f"{key}={radio.carrier_ghz:g} is outside the range of the {name} path loss, {span}."]
 
 
-def _rbs_needed(radio: Radio, rate: float) -> int:
+def _rbs_needed(radio: Hop, rate: float) -> int:
     most = radio.rb_khz * 1e3 * radio.downlink_share * radio.max_bits_per_hz
     return math.ceil(rate / most * (1 - 1e-12))
 
 
-def _one_rb_notes(block: Block, radio: Radio, group: str) -> list[str]:
+def _one_rb_notes(block: Block, radio: Hop, group: str) -> list[str]:
     for rate in rates_of(block):
         if (needed := _rbs_needed(radio, rate)) > 1:
             return [

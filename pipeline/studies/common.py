@@ -7,15 +7,23 @@ import numpy as np
 
 from hsrcore.algorithms import ALGORITHMS
 from hsrcore.compiler.arrays import Floats, Ints, floats, ints
-from pipeline.studies.study import Block
+from pipeline.studies.study import Block, OnlyIf
 
 # Keys that have no effect where only path loss counts.
 RANDOM = (
     *("algorithm", "run", "runs", "seed", "shedding", "certify", "access.*", "direct.*", "line.neighbours"),
     *("channel.shadowing_*", "channel.decorrelation_m", "channel.fading", "channel.ricean_k_db"),
-    *("train.wagon_width_m", "train.user_height_m"),
+    *("train.wagon_width_m", "train.user_height_m", "train.speed_kmh", "handover.*"),
+    *("channel.delay_spread_ns", "channel.site_correlation", "channel.knowledge", "channel.feedback_ms"),
+    *("channel.doppler", "radio.margin_db", "radio.min_snr_db", "line.load", "uplink.*"),
 )
-MOTION = ("handover.*", "train.speed_kmh")
+SEARCH = ("target_outage", "criterion")
+
+FIELD = (
+    OnlyIf(("channel.feedback_ms",), {"channel.knowledge": "delayed"}),
+    OnlyIf(("uplink.[!r]*",), {"uplink.rate_mbps": None}),
+)
+SPEED = OnlyIf(("train.speed_kmh",), {"channel.doppler": True, "channel.knowledge": "delayed"})
 
 
 def rates_of(block: Block) -> Floats:

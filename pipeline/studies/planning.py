@@ -8,7 +8,17 @@ from hsrcore.compiler.arrays import Floats, floats
 from hsrcore.topology.sites import even_sites
 from pipeline.studies import spacing
 from pipeline.studies.checks import check_model, line_notes, refuse_direct
-from pipeline.studies.common import MOTION, RANDOM, by_computing, rates_of, runs_of, spacings_of, wagons_of
+from pipeline.studies.common import (
+    FIELD,
+    RANDOM,
+    SEARCH,
+    SPEED,
+    by_computing,
+    rates_of,
+    runs_of,
+    spacings_of,
+    wagons_of,
+)
 from pipeline.studies.look import BUDGET, NEVER_SEEN, Look, Presentation, Topic
 from pipeline.studies.study import Block, Study, Variable
 
@@ -80,5 +90,6 @@ STUDY = Study(
     compute=compute,
     check=check,
     warm_up=by_computing(compute),
-    unused=(*MOTION, "target_outage", "certify"),
+    unused=(*SEARCH, "handover.*", "certify"),
+    only_if=(*FIELD, SPEED),
 )

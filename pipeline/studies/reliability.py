@@ -7,27 +7,29 @@ from typing import Any
 import numpy as np
 
 from hsrcore.compiler.arrays import Floats
-from hsrcore.planning.targets import Reason, enough_runs, fewest_runs
+from hsrcore.planning.targets import Limit, Reason, enough_runs, fewest_runs
 from hsrcore.topology.link import link_of
 from pipeline.errors import InputError
-from pipeline.studies.checks import check_model, distance_notes
-from pipeline.studies.common import MOTION, rates_of, smallest, wagons_of
+from pipeline.studies.checks import check_model, distance_notes, refuse_direct
+from pipeline.studies.common import FIELD, SPEED, rates_of, smallest, wagons_of
 from pipeline.studies.look import Look, Presentation, Topic
+from pipeline.studies.remedies import remedies
 from pipeline.studies.spacing import IN_RANGE, NO_SPACING, SPACING, range_warnings
-from pipeline.studies.study import Block, Study, Variable
+from pipeline.studies.study import Block, OnlyIf, Study, Variable
 
 
 def compute(block: Block) -> dict[str, Floats]:
-    from hsrcore.planning.reliability import Question, widest_spacing
+    from hsrcore.planning.criteria import Question
+    from hsrcore.planning.reliability import widest_spacing
     from hsrcore.planning.spacing import budget_share, within_range
 
     model, trains, rates = block.model, wagons_of(block), rates_of(block).tolist()
     results = {variable.name: np.empty(block.shape) for variable in STUDY.variables}
     for point in np.ndindex(block.shape):
         wagons, rate, target = trains[point[0]], rates[point[1]], float(block.axes["target_outage"][point[2]])
-        runs = block.runs or enough_runs(target)
-        question = Question(model, wagons, rate, block.algorithms[point[3]], block.seed)
-        found = widest_spacing(question, target, runs)
+        runs = block.runs or enough_runs(model, target)
+        question = Question(model, wagons, rate, block.algorithms[point[3]], block.seed, target)
+        found = widest_spacing(question, runs)
         planned = link_of(model).has_relays and math.isfinite(found.spacing_m)
         values: dict[str, Any] = {
             "d_BS": found.spacing_m,
@@ -38,6 +40,9 @@ def compute(block: Block) -> dict[str, Floats]:
             "outage_floor": found.floor,
             "tau_equivalent": budget_share(model, wagons, rate, found.spacing_m) if planned else math.nan,
             "reason": found.reason,
+            "limit": found.limit,
+            "d_best": found.best_m,
+            "outage_best": found.best_outage,
             "runs_used": runs,
         }
         for name, value in values.items():
@@ -46,20 +51,43 @@ def compute(block: Block) -> dict[str, Floats]:
 
 
 def check(block: Block) -> list[str]:
+    if block.model.criterion == "trip":
+        refuse_direct(
+            block,
+            "reliability",
+            "with criterion=trip, it is the relays that hand over. Use criterion=position",
+        )
     notes = check_model(block) + distance_notes(block.model, 0, "")
     target = float(block.axes["target_outage"].min())
-    enough = enough_runs(target)
+    enough = enough_runs(block.model, target)
     if block.runs is None or block.runs >= enough:
         return notes
     advice = f"target_outage={target:g} takes {enough} runs, which is what you get if you leave runs out"
-    if block.runs < fewest_runs(target):
+    if block.runs < fewest_runs(block.model, target):
         raise InputError(f"runs={block.runs} is too few to show the target to hold: {advice}.")
     return [*notes, f"runs={block.runs} gives a spacing that is closer than it need be: {advice}."]
 
 
+def warm_up(block: Block) -> None:
+    small = smallest(block)
+    compute(replace(small, model=small.model.with_values({"handover.step_s": 10.0}), runs=16))
+
+
+def findings(summary: Any) -> list[str]:
+    from pipeline.analysis.labels import setting
+
+    notes = range_warnings(summary) + (remedies(summary["limit"].values) if "limit" in summary else [])
+    if np.any(setting(summary, "criterion") == "position"):
+        notes.append("criterion=position leaves handover out. criterion=trip or conditions=field counts it.")
+    return notes
+
+
+_TRIP = {"criterion": "trip"}
 _OUTAGE, _TAU = Look(logarithmic=True, limit=("target", "target_outage")), Look(logarithmic=True)
+_IF_KNOWN = Look(logarithmic=True, tabled="if known")
 _TOPICS = (
     Topic("spacing", "Widest spacing that meets the target", ("d_BS", "outage"), NO_SPACING),
+    Topic("best", "The least outage, where no spacing meets the target", ("d_best", "outage_best")),
     Topic("tau", "The tau that gives the same spacing by the paper's method", ("tau_equivalent",)),
 )
 
@@ -70,17 +98,26 @@ STUDY = Study(
     variables=(
         Variable("d_BS", "m", "widest site spacing", look=SPACING),
         IN_RANGE,
-        Variable("outage", "1", "outage at the worst position, on fresh runs", look=_OUTAGE),
+        Variable("outage", "1", "outage at that spacing, on fresh runs", look=_OUTAGE),
         Variable("outage_low", "1", "lower 95% limit of the outage"),
         Variable("outage_high", "1", "upper 95% limit of the outage"),
         Variable("outage_floor", "1", "outage at the closest spacing", look=Look(tabled="in the report")),
         Variable("tau_equivalent", "1", "tau that gives the same spacing in the paper's method", look=_TAU),
         Variable("reason", "1", "whether the target is met, or why not", flags=tuple(Reason.__members__)),
+        Variable(
+            "limit",
+            "1",
+            "what loses the most users where the target is missed",
+            flags=tuple(Limit.__members__),
+        ),
+        Variable("d_best", "m", "spacing with the least outage, if none meets the target", look=_IF_KNOWN),
+        Variable("outage_best", "1", "that least outage", look=_IF_KNOWN),
         Variable("runs_used", "1", "runs in the search, and again in the check"),
     ),
-    shown=Presentation(_TOPICS, range_warnings),
+    shown=Presentation(_TOPICS, findings),
     compute=compute,
     check=check,
-    warm_up=lambda block: compute(replace(smallest(block), runs=16)),
-    unused=(*MOTION, "tau", "d_0", "certify", "line.spacing_m"),
+    warm_up=warm_up,
+    unused=("tau", "d_0", "certify", "line.spacing_m"),
+    only_if=(*FIELD, OnlyIf(("handover.*",), _TRIP), OnlyIf(SPEED.keys, {**SPEED.choices, **_TRIP})),
 )

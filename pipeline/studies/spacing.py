@@ -5,7 +5,7 @@ from typing import Any
 from hsrcore.channel.path_loss import OUTDOOR_RANGE_M
 from hsrcore.compiler.arrays import Floats, floats, ints
 from pipeline.studies.checks import check_model, line_notes, refuse_direct
-from pipeline.studies.common import MOTION, RANDOM, by_computing, rates_of
+from pipeline.studies.common import RANDOM, SEARCH, by_computing, rates_of
 from pipeline.studies.look import Look, Presentation, Topic
 from pipeline.studies.study import Block, Study, Variable
 
@@ -46,5 +46,5 @@ STUDY = Study(
     compute=compute,
     check=check,
     warm_up=by_computing(compute),
-    unused=(*RANDOM, *MOTION, "d_0", "target_outage", "line.sites", "line.spacing_m"),
+    unused=(*RANDOM, *SEARCH, "d_0", "line.sites", "line.spacing_m"),
 )

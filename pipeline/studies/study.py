@@ -72,6 +72,14 @@ class Variable:
 
 
 @dataclass(frozen=True)
+class OnlyIf:
+    """Keys that have an effect only under some choice."""
+
+    keys: tuple[str, ...]  # patterns
+    choices: Mapping[str, object]  # any one of these will do; None stands for any value but the default
+
+
+@dataclass(frozen=True)
 class Study:
     """A study's grid and results.
 
@@ -91,6 +99,7 @@ class Study:
     check: Callable[[Block], list[str]]
     warm_up: Callable[[Block], object]
     unused: tuple[str, ...]  # patterns of the keys that have no effect on it
+    only_if: tuple[OnlyIf, ...] = ()
     shown: Presentation = field(default_factory=Presentation)
 
     def uses(self, key: str) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from hsrcore.compiler.arrays import Floats
 from hsrcore.topology.sites import even_sites
 from pipeline.studies.checks import check_model, line_notes, refuse_direct
-from pipeline.studies.common import rates_of, runs_of, smallest, spacings_of, wagons_of
+from pipeline.studies.common import FIELD, SEARCH, rates_of, runs_of, smallest, spacings_of, wagons_of
 from pipeline.studies.look import NEVER_SEEN, Look, Presentation, Topic
 from pipeline.studies.study import Block, Study, Variable
 
@@ -88,5 +88,6 @@ STUDY = Study(
     compute=compute,
     check=check,
     warm_up=warm_up,
-    unused=("d_0", "target_outage", "certify", "direct.*"),
+    unused=(*SEARCH, "d_0", "certify", "direct.*"),
+    only_if=FIELD,
 )

@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
@@ -42,7 +43,8 @@ def test_a_closed_terminal_stops_the_run_with_129(workplace):
 
     ours, theirs = pty.openpty()
     command = ["setsid", "--ctty", HSR, "run", "runs=1e6", "store=s.zarr", "cluster=serial"]
-    with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs) as process:
+    hearing = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)  # the tests may be running under nohup
+    with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, preexec_fn=hearing) as process:
         try:
             os.close(theirs)
             shown = b""

@@ -62,6 +62,8 @@ def other_values(group, prefix=""):
 
 
 def other_number(key, value):
+    if key.name == "uplink.share":
+        return 0.5  # its default stands for 1 here
     if value in (None, 0, np.inf):
         return key.kind(300 if key.spec.units == "m" else 1 if key.in_range(1) else key.spec.high)
     return key.kind(2 * value if key.in_range(2 * value) else value / 2)
@@ -75,20 +77,26 @@ DIRECT = [
     f"link=direct radio.power_dbm={dbm} direct.indoor_loss={loss}"
     for dbm, loss in ((70, "printed"), (30, "per_metre"))
 ]
+FIELD = "channel.knowledge=delayed channel.feedback_ms=0.1 train.speed_kmh=1500 R_th=0.4 radio.power_dbm=45"
+FIELD += " uplink.rate_mbps=0.2 uplink.power_dbm=18 access.power_dbm=0"
+TRIPS = "criterion=trip runs=16 handover.step_s=2 handover.filter_s=0.5 train.speed_kmh=1500 radio.power_dbm=10"
 PROBES = {
-    "allocation": ("d_0=200,3000,9000 runs=30 algorithm=proposed,optimal", ["", OTHER_CHOICES, *DIRECT]),
+    "allocation": (
+        "d_0=200,3000,9000 runs=30 algorithm=proposed,optimal",
+        ["", OTHER_CHOICES, FIELD, *DIRECT],
+    ),
     "spacing": ("", ["link=cooperative", OTHER_CHOICES]),
     "planning": (
         "d_0=200,3000,9000,11000,90000 runs=30 line.sites=12 line.neighbours=1",
-        ["", OTHER_CHOICES, *(f"{link} line.spacing_m=6000" for link in DIRECT)],
+        ["", OTHER_CHOICES, FIELD, *(f"{link} line.spacing_m=6000" for link in DIRECT)],
     ),
     "reliability": (
         "target_outage=0.45 runs=40 line.sites=4 line.neighbours=1 access.power_dbm=-50",
-        ["line.sites=2 line.neighbours=4 channel.shadowing_db=15", "", OTHER_CHOICES, *DIRECT],
+        ["line.sites=2 line.neighbours=4 channel.shadowing_db=15", TRIPS, FIELD, "", OTHER_CHOICES, *DIRECT],
     ),
     "trip": (
-        "runs=20 train.speed_kmh=1500 radio.power_dbm=10 line.sites=5 line.neighbours=1",
-        ["", OTHER_CHOICES],
+        "runs=6 train.speed_kmh=1500 radio.power_dbm=10 line.sites=5 line.neighbours=1",
+        ["", OTHER_CHOICES, FIELD],
     ),
 }
 
@@ -97,20 +105,30 @@ PROBES = {
 def test_a_key_has_an_effect_if_and_only_if_it_is_said_to(name, monkeypatch):
     """The second half shows that the first could fail."""
     monkeypatch.setattr("hsrcore.planning.reliability._FIRST_LOOK", 1)  # quicker with so few runs
-    monkeypatch.setattr("hsrcore.planning.reliability._PLACES", [(0.5, 0.0), (1.0, 0.0)])
+    monkeypatch.setattr("hsrcore.planning.criteria._PLACES", [(0.5, 0.0), (1.0, 0.0)])
+    monkeypatch.setattr("hsrcore.planning.reliability._Trial.limit", lambda *_: 0)
+    for search in ("_scan", "_descend"):  # the keys are felt in the outage at any spacing
+        monkeypatch.setattr(f"hsrcore.planning.reliability.{search}", lambda trial: (800, True))
     study, (common, probes) = STUDIES[name], PROBES[name]
     unfelt = {key for key, _ in other_values(Model()) if study.uses(key)}
     for probe in probes:
         words = dict(word.split("=") for word in f"{STRAINED} {common} {probe}".split())
         block = block_at(load({"study": name} | words).sweep, {})
         before = study.compute(block)
-        for key, value in other_values(block.model):
-            same = [v.name for v in study.variables if not (study.uses(key) and v.depends_on(key))]
-            if (same or key in unfelt) and not (key == "link" and value == "direct"):
-                after = study.compute(replace(block, model=block.model.with_values({key: value})))
-                changed = {v for v in before if not np.array_equal(after[v], before[v], equal_nan=True)}
-                assert changed.isdisjoint(same), key
-                unfelt -= {key} if changed else set()
+        others = dict(other_values(block.model))
+
+        def changed(*keys, block=block, before=before, others=others):
+            model = block.model.with_values({key: others[key] for key in keys})
+            after = study.compute(replace(block, model=model))
+            return {name for name in before if not np.array_equal(after[name], before[name], equal_nan=True)}
+
+        idle = {
+            v.name: [key for key in others if not (study.uses(key) and v.depends_on(key))]
+            for v in study.variables
+        }
+        for keys in set(map(tuple, idle.values())):
+            assert all(idle[name] != list(keys) for name in changed(*set(keys) - {"link"}))
+        unfelt -= {key for key in unfelt if others[key] != "direct" and changed(key)}
     assert not unfelt
 
 

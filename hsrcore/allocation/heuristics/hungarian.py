@@ -3,6 +3,7 @@
 from hsrcore.allocation.problem import Batch, Solution, blank_solution
 from hsrcore.compiler.jit import kernel
 
+from .flat import solve_flat
 from .slots import Slots, first_round, must_shed, new_slots, settle, shed
 
 
@@ -11,6 +12,8 @@ def solve(batch: Batch) -> Solution:
 
     H. W. Kuhn, Naval Research Logistics Quarterly 2, 1955. Shapes and units are in `Batch` and `Solution`.
     """
+    if batch.constraints.flat:
+        return solve_flat(batch, top_up=False)
     solution = blank_solution(batch)
     _hungarian(batch, new_slots(batch), solution)
     return solution

@@ -10,6 +10,7 @@ from hsrcore.allocation.problem import FREE, Batch, Solution, blank_solution
 from hsrcore.compiler.arrays import Floats, Ints
 from hsrcore.compiler.jit import index_mask, jitable, kernel, ranked
 
+from .flat import solve_flat
 from .slots import Slots, first_round, must_shed, new_slots, settle, shed
 
 
@@ -25,6 +26,8 @@ class _Rest(NamedTuple):
 
 def solve(batch: Batch) -> Solution:
     """Algorithm 1 for each problem. Shapes and units are in `Batch` and `Solution`."""
+    if batch.constraints.flat:
+        return solve_flat(batch, top_up=True)
     solution = blank_solution(batch)
     _fill(batch, solution)
     return solution

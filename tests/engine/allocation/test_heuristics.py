@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from hsrcore.algorithms import ALGORITHMS, HEURISTICS
+from hsrcore.allocation import solve
 from tests import reference
-from tests.instances import Instance, check_feasible, random_instance, solve_one
+from tests.instances import Instance, batch_of, check_feasible, random_instance, solve_one
 
 
 @pytest.mark.parametrize("algorithm", HEURISTICS)
@@ -76,3 +77,17 @@ def test_ties_and_extremes_end_in_a_feasible_answer(algorithm):
                 assert np.isnan(solution.bound[0])
             else:
                 assert 0 <= solution.bound[0] <= solution.total[0]
+
+
+@pytest.mark.parametrize("algorithm", ["hungarian", "proposed"])
+def test_on_rbs_that_are_all_alike_the_short_way_gives_the_general_answer(algorithm):
+    rng = np.random.default_rng(5)
+    for _ in range(1500):
+        case = random_instance(rng, 8, 20)
+        case = replace(case, gain=np.repeat(case.gain[:, :1], case.gain.shape[1], 1))
+        batch = batch_of(case)
+        flat = solve(batch._replace(constraints=batch.constraints._replace(flat=True)), algorithm)
+        general = solve(batch, algorithm)
+        check_feasible(case, flat)
+        assert flat.served.tolist() == general.served.tolist()
+        assert flat.total == pytest.approx(general.total, rel=1e-12)

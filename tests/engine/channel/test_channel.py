@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from hsrcore.channel.cabin import draw_cabin_gains, draw_seats
+from hsrcore.channel.fading import draw_fades, ergodic_gain
 from hsrcore.channel.mean_loss import link_geometry
 from hsrcore.channel.path_loss import path_loss_of
 from hsrcore.channel.shadowing import bisect_to, draw_large_scale
@@ -52,7 +53,7 @@ def shadowing(rears_m, runs, model=None, wagons=1):
     model = model or Model()
     geometry = link_geometry(Deployment(model, wagons, even_sites(2, 1000.0)), np.array(rears_m, float))
     tree = bisect_to(geometry.key_mm, model.channel.decorrelation_m)
-    return geometry.cnr_db - draw_large_scale(geometry, tree, 0, np.arange(runs))
+    return geometry.cnr_db - draw_large_scale(geometry, tree, model.channel, 0, np.arange(runs))
 
 
 @pytest.mark.parametrize("origin_m", [0, -5, 1010, -1234.567, 0.001, 987_654.321])
@@ -99,6 +100,55 @@ def test_fading_has_its_distribution_and_is_independent(fading, distribution):
 
 def test_no_fading_leaves_the_mean():
     np.testing.assert_allclose(fades("none"), 1, rtol=1e-12)
+
+
+@pytest.mark.parametrize("correlation", [0.3, 1])
+def test_sites_share_their_shadowing_and_keep_its_spread_and_length(correlation):
+    field = shadowing([0, 20], 20_000, model_with(channel__site_correlation=correlation))[:, :, 0]
+    expected = 64 * np.kron([[1, 0.5], [0.5, 1]], [[1, correlation], [correlation, 1]])
+    assert np.cov(field.reshape(-1, 4).T) == pytest.approx(expected, abs=4.5 * 64 * (2 / 20_000) ** 0.5)
+
+
+def known_and_true(fading, **channel):
+    model = model_with(channel__fading=fading, **{f"channel__{key}": value for key, value in channel.items()})
+    keys = np.random.default_rng(0).integers(2**64, size=40_000, dtype=np.uint64)
+    return draw_fades(model, model.radio, keys, np.ones(len(keys)))
+
+
+def power_correlation(scattered, k):
+    """Of |ray + z|², when z correlates by `scattered`."""
+    return (abs(scattered) ** 2 + 2 * k * np.real(scattered)) / (1 + 2 * k)
+
+
+@pytest.mark.parametrize(("fading", "k"), [("rayleigh", 0), ("ricean", K)])
+@pytest.mark.parametrize("spread_ns", [0, 80, 3000])
+def test_fades_correlate_across_rbs_as_an_exponential_delay_profile_gives(fading, k, spread_ns):
+    gain, _ = known_and_true(fading, delay_spread_ns=spread_ns)
+    lags = np.subtract.outer(np.arange(50), np.arange(50))
+    expected = power_correlation(1 / (1 + 2j * np.pi * lags * 180e3 * spread_ns * 1e-9), k)
+    assert np.corrcoef(gain.T) == pytest.approx(expected, abs=0.03)
+    amplitude = stats.rice((2 * k) ** 0.5, scale=(2 * k + 2) ** -0.5)
+    assert stats.kstest(np.sqrt(gain[:, 17]), amplitude.cdf).pvalue > SIGNIFICANCE
+
+
+@pytest.mark.parametrize(("fading", "k"), [("rayleigh", 0), ("ricean", K)])
+@pytest.mark.parametrize("spread_ns", [None, 80])
+@pytest.mark.parametrize("age_ms", [0.2, 0.7])  # J₀ is positive, and negative
+def test_old_fades_correlate_with_the_true_ones_as_clarkes_model_gives(fading, k, spread_ns, age_ms):
+    known, true = known_and_true(fading, delay_spread_ns=spread_ns, knowledge="delayed", feedback_ms=age_ms)
+    expected = power_correlation(special.j0(2 * np.pi * 843.18 * age_ms / 1000), k)
+    assert np.corrcoef(known.ravel(), true.ravel())[0, 1] == pytest.approx(expected, abs=0.012)
+    assert stats.ks_2samp(known[:20_000, 3], true[20_000:, 3]).pvalue > SIGNIFICANCE
+    neighbours = [np.corrcoef(gain[:, 0], gain[:, 10])[0, 1] for gain in (known, true)]
+    assert neighbours[1] == pytest.approx(neighbours[0], abs=0.03)
+
+
+@pytest.mark.parametrize(("fading", "decibels"), [("rayleigh", -2.51), ("ricean", -0.79), ("none", 0)])
+def test_the_average_gain_is_the_geometric_mean_of_the_fades(fading, decibels):
+    average, _ = known_and_true(fading, knowledge="average")
+    assert (average == ergodic_gain(model_with(channel__fading=fading).channel)).all()
+    assert 10 * np.log10(average[0, 0]) == pytest.approx(decibels, abs=0.005)
+    assert np.log(known_and_true(fading)[0]).mean() == pytest.approx(np.log(average[0, 0]), abs=0.004)
 
 
 def test_the_cabin():

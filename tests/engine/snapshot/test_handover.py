@@ -37,4 +37,4 @@ def test_a_site_that_goes_out_of_reach_on_either_side_is_left_at_once(later, cnr
     serving_first = [9.0, 0.0] if best == 6 else [0.0, 9.0]
     run_handover(a3, state, np.array([5, 6]), np.array([[serving_first]]), np.ones(1))
     intervals = run_handover(a3, state, np.array(later), np.array([[cnr_db]]), np.ones(1))
-    assert (later[intervals.serving[-1, 0]], state.relay["handovers"]) == (best, 1)
+    assert (later[intervals.site[-1, 0]], state.relay["handovers"]) == (best, 1)

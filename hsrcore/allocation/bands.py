@@ -1,0 +1,33 @@
+"""Problems that each have only a part of the band, as where two sites share a train."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hsrcore.algorithms import Algorithm
+from hsrcore.allocation import solve_each
+from hsrcore.allocation.problem import Batch, Solution, blank_solution
+from hsrcore.compiler.arrays import Ints, floats
+
+
+def solve_in_bands(batches: Sequence[Batch], algorithms: Sequence[Algorithm], rbs: Ints) -> list[Solution]:
+    """As `solve_each`, where problem p has only the first rbs[p] RBs."""
+    gain, start, stop = batches[0].gain, batches[0].start, batches[0].stop
+    if (rbs == gain.shape[1]).all():
+        return solve_each(batches, algorithms)
+    solutions = [blank_solution(batch) for batch in batches]
+    for count in np.unique(rbs[rbs > 0]):
+        problems = np.flatnonzero(rbs == count)
+        sizes = stop[problems] - start[problems]
+        ends = np.cumsum(sizes)
+        rows = np.repeat(stop[problems] - ends, sizes) + np.arange(ends[-1])
+        band = floats(gain[rows, :count])
+        parts = [
+            Batch(band, one.users[rows], one.rate[rows], ends - sizes, ends, one.constraints)
+            for one in batches
+        ]
+        for solution, part in zip(solutions, solve_each(parts, algorithms), strict=True):
+            solution.served[rows] = part.served
+            solution.owner[problems, :count], solution.power[problems, :count] = part.owner, part.power
+            solution.total[problems], solution.bound[problems] = part.total, part.bound
+    return solutions

@@ -1,0 +1,155 @@
+"""The outage of a line with evenly spaced sites, by either criterion of `reliability`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from hsrcore.algorithms import Algorithm
+from hsrcore.compiler.arrays import Floats, Ints, chunks
+from hsrcore.intervals import fraction_interval, skewed_interval
+from hsrcore.model import Model
+from hsrcore.planning.monte_carlo import simulate
+from hsrcore.planning.targets import FEWEST_TRIPS
+from hsrcore.planning.trip import Journey, run_trips
+from hsrcore.snapshot.access import access_hop
+from hsrcore.topology.deployment import Deployment
+from hsrcore.topology.sites import even_sites
+
+# A place is a share of the cell, and a shift in lengths of the train. Midway two sites share the train, so
+# the worst place is often just beside that, and the less shadowing there is, the closer.
+_PLACES = [
+    (0.5, -0.5),
+    (0.5, 0.5),
+    (0.5, 0.0),
+    *((0.5 + side * away, 0.0) for away in (0.0125, 0.025, *np.arange(1, 11) / 20) for side in (-1, 1)),
+]
+_KEY_STRIDE_M = -1e6  # places are this far apart in the shadowing fields
+_RUNS_AT_ONCE = 4096
+_SETTLING_TIMES = 20  # a trip lasts this many times the delays of its handover
+_GLANCE_PLACES, _GLANCE_RUNS = 16, 32
+
+
+class Question(NamedTuple):
+    model: Model
+    wagons: int
+    rate: float  # bit/s for each user
+    algorithm: Algorithm
+    seed: int
+    target: float
+
+    @property
+    def users(self) -> int:
+        return self.wagons * self.model.train.users_per_wagon
+
+    def wagon_users(self, runs: range) -> np.ndarray:
+        """(runs, wagons): those that the access hop serves."""
+        users = np.empty((len(runs), self.wagons), np.int16)
+        for part in chunks(len(runs), _RUNS_AT_ONCE):
+            hop = self.model, self.wagons, np.array([self.rate]), [self.algorithm], self.seed
+            users[part] = access_hop(*hop, np.array(runs[part])).users[0, 0]
+        return users
+
+
+class Sums(NamedTuple):
+    """Of some runs' losses."""
+
+    runs: int = 0
+    total: float = 0.0
+    squares: float = 0.0
+    largest: float = 0.0
+
+    def plus(self, lost: Floats | Ints) -> "Sums":
+        total, squares = self.total + lost.sum(), self.squares + (lost * lost).sum()
+        return Sums(self.runs + lost.size, total, squares, max(self.largest, lost.max()))
+
+    def over(self, unit: float) -> "Sums":
+        return Sums(self.runs, self.total / unit, self.squares / unit**2, self.largest / unit)
+
+    @property
+    def mean(self) -> float:
+        return self.total / self.runs
+
+
+class Criterion(Protocol):
+    """The target must hold at each of some places."""
+
+    @property
+    def places(self) -> Sequence[int]: ...
+
+    first_look: int  # the fewest runs that can be judged
+
+    def users_lost(self, ask: Question, spacing_m: float, place: int, users: Ints, runs: Ints) -> Floats:
+        """In each run, given the `users` of each wagon in it."""
+
+    def interval(self, outage: Sums, confidence: float) -> tuple[float, float]: ...
+
+    def at_least(self, ask: Question, spacing_m: float) -> float:
+        """A quick guess, on the low side, at the outage."""
+
+
+@dataclass
+class AtWorstPosition:
+    """The train's centre stands at places in the first cell, which has the fewest sites to fall back on.
+
+    Draws are keyed by the place and not by metres, so from one spacing to the next only path loss changes.
+    """
+
+    places: Sequence[int] = field(default_factory=lambda: range(len(_PLACES)))
+    first_look: int = 1
+
+    def users_lost(self, ask: Question, spacing_m: float, place: int, users: Ints, runs: Ints) -> Floats:
+        line = Deployment(ask.model, ask.wagons, even_sites(ask.model.line.sites, spacing_m))
+        share, shift = _PLACES[place]
+        rear_m, key_m = share * spacing_m + (shift - 0.5) * line.length_m, _KEY_STRIDE_M * (place + 1)
+        return _lost_at(ask, line, np.array([rear_m]), users, runs, np.array([key_m]))
+
+    def interval(self, outage: Sums, confidence: float) -> tuple[float, float]:
+        low, high = fraction_interval(*outage[:3], confidence)
+        return float(low), float(high)
+
+    def at_least(self, ask: Question, spacing_m: float) -> float:
+        return 0.0
+
+
+@dataclass
+class OverWholeTrips:
+    """The share of user-time that is lost from the first site to the last, with handover."""
+
+    unseen: float  # the outage of a bad trip, which the interval allows for even if it met none
+    places: Sequence[int] = (0,)
+    first_look: int = FEWEST_TRIPS // 2
+
+    def users_lost(self, ask: Question, spacing_m: float, place: int, users: Ints, runs: Ints) -> Floats:
+        line = self._line(ask, spacing_m)
+        journey = Journey(line, 0.0, line.sites.chainage_m[-1], ask.rate, ask.seed, coarse=True)
+        return ask.users * (1 - run_trips(journey, [ask.algorithm], users[None], runs).availability[0])
+
+    def interval(self, outage: Sums, confidence: float) -> tuple[float, float]:
+        return skewed_interval(*outage[:3], max(outage.largest, self.unseen), confidence)
+
+    def at_least(self, ask: Question, spacing_m: float) -> float:
+        """Half of what a train loses that is always on its best site."""
+        rears_m = (np.arange(_GLANCE_PLACES) + 0.5) / _GLANCE_PLACES * spacing_m
+        users = np.full((_GLANCE_RUNS, ask.wagons), ask.model.train.users_per_wagon)
+        lost = _lost_at(ask, self._line(ask, spacing_m), rears_m, users, np.arange(_GLANCE_RUNS))
+        return self.interval(Sums().plus(lost / ask.users), 0.999)[0] / 2
+
+    def _line(self, ask: Question, spacing_m: float) -> Deployment:
+        """Close sites get a longer line: on a short one the trip could end before its first handover."""
+        handover, train = ask.model.handover, ask.model.train
+        delay_s = handover.filter_s + handover.time_to_trigger_s + handover.interruption_s
+        least_m = _SETTLING_TIMES * (delay_s * train.speed_kmh / 3.6 + ask.wagons * train.wagon_length_m)
+        sites = max(ask.model.line.sites, 1 + math.ceil(least_m / spacing_m))
+        return Deployment(ask.model, ask.wagons, even_sites(sites, spacing_m))
+
+
+def _lost_at(
+    ask: Question, line: Deployment, rears_m: Floats, users: Ints, runs: Ints, keys_m: Floats | None = None
+) -> Floats:
+    """The mean over the positions, in each run."""
+    rates, algorithms = np.array([ask.rate]), [ask.algorithm]
+    samples = simulate(line, rears_m, rates, algorithms, users[None, None], ask.seed, runs, "users", keys_m)
+    return ask.users - samples.served[0, :, 0].mean(0)

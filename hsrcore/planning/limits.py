@@ -1,0 +1,32 @@
+"""What an outage is due to."""
+
+from collections.abc import Callable
+
+from hsrcore.model import Model
+from hsrcore.planning.targets import Limit
+
+_AMPLE_DB = 100
+
+
+def main_cause(model: Model, outage_of: Callable[[Model], float], in_wagons: float) -> Limit:
+    """Take the causes away one after another, on the same draws, and name the one that cost the most.
+
+    What ample power from a lone site cannot carry is the band's, or was lost `in_wagons` already.
+    """
+    knowledge = "instant" if model.channel.knowledge == "delayed" else model.channel.knowledge
+    reliefs: dict[Limit, dict[str, object]] = {
+        Limit.uplink: {"uplink.rate_mbps": 0.0},
+        Limit.interference: {"line.load": model.line.load and 0.0},
+        Limit.downlink: {
+            "radio.power_dbm": model.radio.power_dbm + _AMPLE_DB,
+            "channel.knowledge": knowledge,
+        },
+        Limit.handover: {"handover.interruption_s": 0.0} if model.criterion == "trip" else {},
+    }
+    outage, lost = outage_of(model), {Limit.none: 1e-12}  # less than that is rounding
+    for cause, relief in reliefs.items():
+        if outage > 0 and (relieved := model.with_values(relief)) != model:
+            model, before, outage = relieved, outage, outage_of(relieved)
+            lost[cause] = before - outage
+    lost |= {Limit.bandwidth: outage - in_wagons, Limit.wagon_hop: in_wagons}
+    return max(lost, key=lost.__getitem__)
