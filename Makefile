@@ -2,11 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench soak slurm wheel oldest
+.PHONY: run plan test lint bench soak slurm wheel oldest
 
 run: $(VENV)/.installed  # two packaged sweeps
 	$(BIN)/hsr run sweep=cell store=outputs/cell.zarr
 	$(BIN)/hsr run sweep=line store=outputs/line.zarr
+
+plan: $(VENV)/.installed-geo  # masts for a line through made-up hills, and their map
+	$(BIN)/python -m pipeline.geo.example outputs/hills
+	$(BIN)/hsr run sweep=train study=siting line.site_offset_m=20 store=outputs/hills.zarr \
+	    route.file=outputs/hills/line.geojson route.terrain=outputs/hills/hills.tif
+	$(BIN)/hsr report outputs/hills.zarr
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile

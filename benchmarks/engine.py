@@ -59,7 +59,7 @@ def fades_seconds() -> float:
     """To draw the 10 × 50 fades of one snapshot."""
     line, runs = Deployment(Model(), 10, even_sites(1)), np.arange(8)
     geometry = link_geometry(line, POSITIONS)
-    snapshots = attach_to_best(runs, np.stack([geometry.cnr_db] * len(runs)))
+    snapshots = attach_to_best(runs, np.stack([geometry.cnr_db] * len(runs)), geometry.in_reach)
     return median_seconds(lambda: draw_cells(line, geometry, snapshots, 0), repeats=101) / len(snapshots.run)
 
 

@@ -81,6 +81,23 @@ line:
   site_offset_m: 100          # distance from a site to the track, in m
   neighbours: 4               # candidate sites ahead of the train, and as many behind
   load: null                  # share of its budget with which each other site interferes
+route:
+  file: null                  # the line's map file; null is a straight track
+  crs: null                   # coordinate system of files that name none, such as EPSG:2154
+  from: null                  # where the line starts, such as 43.84N 5.01E
+  to: null                    # where it ends
+  start_km: null              # start of the stretch to plan, in km
+  end_km: null                # its end, in km
+  terrain: null               # GeoTIFF or SRTM heights, or a folder of them; null is flat
+  tunnels: null               # a map file of tunnels
+  sites: null                 # masts, as a CSV table or a map file
+  losses: null                # a CSV table of your own path losses
+  candidate_step_m: 250       # distance between candidate sites, in m
+  step_m: 100                 # distance between the points at which the track is judged, in m
+  clutter_m: 0                # trees and buildings between a path's ends, in m
+  overlap_s: 3                # time for which both sites must cover the train, in s
+  layers: 1                   # sites that must cover each stretch
+  max_loss_db: null           # most path loss that is covered; null derives it, in dB
 train:
   users_per_wagon: 25         # users in each wagon
   wagon_length_m: 10          # length of a wagon, in m

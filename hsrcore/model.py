@@ -6,6 +6,7 @@ A field's path is its config key: `Model().radio.carrier_ghz` is `radio.carrier_
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from keyword import iskeyword
 from typing import Any, Literal
 
 Shedding = Literal["users", "wagons"]
@@ -24,6 +25,7 @@ class Spec:
     high: float = math.inf
     unlimited: str = ""  # the word for infinity, where infinity is allowed
     only_with: tuple[str, str] | None = None  # a key and its value, without which this one is not read
+    single: bool = False  # whether a store has just one value of it
 
 
 def parameter(default: Any, *spec: Any, **more: Any) -> Any:
@@ -166,6 +168,34 @@ class Handover:
     step_s: float = parameter(0.04, "time between measurements, and between allocations", "s", 0.001, 10)
 
 
+def _single(default: Any, *spec: Any) -> Any:
+    return parameter(default, *spec, single=True)
+
+
+@dataclass(frozen=True)
+class Route:
+    """A real line. By the time it reaches the engine, each file's name has become a digest of its content."""
+
+    file: str | None = _single(None, "the line's map file; null is a straight track")
+    crs: str | None = _single(None, "coordinate system of files that name none, such as EPSG:2154")
+    from_: str | None = _single(None, "where the line starts, such as 43.84N 5.01E")
+    to: str | None = _single(None, "where it ends")
+    start_km: float | None = _single(None, "start of the stretch to plan", "km", 0, 1e5)
+    end_km: float | None = _single(None, "its end", "km", 0, 1e5)
+    terrain: str | None = _single(None, "GeoTIFF or SRTM heights, or a folder of them; null is flat")
+    tunnels: str | None = _single(None, "a map file of tunnels")
+    sites: str | None = _single(None, "masts, as a CSV table or a map file")
+    losses: str | None = _single(None, "a CSV table of your own path losses")
+    candidate_step_m: float = _single(250.0, "distance between candidate sites", "m", 10, 1e4)
+    step_m: float = _single(100.0, "distance between the points at which the track is judged", "m", 10, 1000)
+    clutter_m: float = parameter(0.0, "trees and buildings between a path's ends", "m", 0, 100)
+    overlap_s: float = parameter(3.0, "time for which both sites must cover the train", "s", 0, 60)
+    layers: int = parameter(1, "sites that must cover each stretch", "1", 1, 2)
+    max_loss_db: float | None = parameter(
+        None, "most path loss that is covered; null derives it", "dB", 50, 250
+    )
+
+
 @dataclass(frozen=True)
 class Model:
     shedding: Shedding = parameter("users", "what a relay loses when the budget is short")
@@ -179,6 +209,7 @@ class Model:
     access: Access = Access()
     direct: Direct = Direct()
     line: Line = Line()
+    route: Route = Route()
     train: Train = Train()
     handover: Handover = Handover()
 
@@ -188,6 +219,6 @@ class Model:
         groups: dict[str, dict[str, Any]] = {}
         for key, value in values.items():
             group, _, name = key.rpartition(".")
-            (groups.setdefault(group, {}) if group else changes)[name] = value
+            (groups.setdefault(group, {}) if group else changes)[name + "_" * iskeyword(name)] = value
         changes |= {group: replace(getattr(self, group), **fields) for group, fields in groups.items()}
         return replace(self, **changes)

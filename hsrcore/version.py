@@ -5,8 +5,8 @@ from functools import cache
 from pathlib import Path
 
 
-class CompilerError(ValueError):
-    """The engine cannot be compiled here. The message names the cause and the fix."""
+class EngineError(ValueError):
+    """The engine cannot go on. The message names the cause and the fix."""
 
 
 @cache

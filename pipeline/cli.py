@@ -76,9 +76,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except ValueError as error:
-        from hsrcore.version import CompilerError
+        from hsrcore.version import EngineError
 
-        if not isinstance(error, InputError | CompilerError):
+        if not isinstance(error, InputError | EngineError):
             raise
         return _stop(f"error: {error}", 2)
     except KeyboardInterrupt as interruption:
@@ -202,14 +202,25 @@ def _report(arguments: argparse.Namespace) -> None:
     from pipeline.report import write_report
 
     with _leaving_no_draft():
-        print(write_report(_store(arguments), arguments.out))
+        print(write_report(_store(arguments), arguments.out, arguments.settings))
 
 
 def _export(arguments: argparse.Namespace) -> None:
     from pipeline.analysis import export_csv
+    from pipeline.analysis.labels import presentation
+    from pipeline.geo.export import export_plan
+    from pipeline.store import open_results
 
+    store = _store(arguments)
     with _leaving_no_draft():
-        export_csv(_store(arguments), arguments.file, every_run=arguments.runs)
+        if presentation(open_results(store)).chooses_masts and not (arguments.table or arguments.runs):
+            export_plan(store, arguments.file, arguments.settings)
+        elif arguments.settings:
+            raise InputError(
+                "Settings choose one plan of a siting store. A table holds every point, so give none."
+            )
+        else:
+            export_csv(store, arguments.file, every_run=arguments.runs)
     print(arguments.file)
 
 
@@ -294,8 +305,15 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         "--out", type=_path, metavar="FOLDER", help="where to write (default: beside the store)"
     )
 
-    export = add(_export, "write a store's means and their intervals as a CSV table", store=True)
-    export.add_argument("file", type=_path, metavar="FILE.csv", help="the table to write")
+    export = add(_export, "write a store's means as a CSV table, or a plan's masts", store=True)
+    export.add_argument("file", type=_path, metavar="FILE", help=".csv, or for a plan also .geojson or .kml")
+    export.add_argument(
+        "--table", action="store_true", help="for a siting store, the table and not the masts"
+    )
+    for parser in (report, export):
+        parser.add_argument(
+            "settings", nargs="*", default=[], metavar="KEY=VALUE", help="which plan of a siting sweep"
+        )
     export.add_argument("--runs", action="store_true", help="one row for every run, in place of the means")
 
     reproduce = add(_reproduce, "compute the paper's figures and tables, and check its claims")

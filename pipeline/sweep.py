@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hsrcore.model import Model
+from hsrcore.topology.corridor import Corridor
 from pipeline.studies import STUDIES
 from pipeline.studies.study import Block, Coordinate, Variable
 
@@ -48,6 +49,7 @@ class Sweep:
     dims: Mapping[str, Sequence[Value]]
     fixed: Fixed
     presets: Mapping[str, Mapping[str, Fixed]] = field(default_factory=dict)
+    corridor: Corridor | None = field(default=None, compare=False)  # what the files in `fixed` hold
 
     def fixed_in(self, chosen: Mapping[str, Any]) -> Fixed:
         """With the presets that `chosen` names by group. The conditions win over the scenario."""
@@ -116,7 +118,7 @@ def block_at(
         axis: as_array(given[axis] if axis in given else [settings[axis]])
         for axis in STUDIES[sweep.study].axes
     }
-    return Block(model, axes, settings.get("seed", 0), settings.get("runs"), solvers or {})
+    return Block(model, axes, settings.get("seed", 0), settings.get("runs"), solvers or {}, sweep.corridor)
 
 
 def own_coordinates(sweep: Sweep) -> list[Coordinate]:

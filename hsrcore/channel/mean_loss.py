@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsrcore.channel.path_loss import INDOOR_SLOPE_DB, indoor_loss_at_1m_db, path_loss_of
+from hsrcore.channel.path_loss import INDOOR_SLOPE_DB, indoor_loss_at_1m_db
 from hsrcore.channel.straight_track import lateral_m
-from hsrcore.compiler.arrays import Floats, Ints, floats, ints
+from hsrcore.compiler.arrays import Floats, Ints, Mask, floats, ints
 from hsrcore.model import Model
 from hsrcore.topology.deployment import Deployment
 from hsrcore.units import lossless_gain_db
@@ -18,6 +18,7 @@ class LinkGeometry(NamedTuple):
     site_id: Ints  # (candidate sites,)
     cnr_db: Floats  # (positions, receivers, candidate sites): with path loss only
     shadowing_db: Floats  # the same shape: the standard deviation of the shadowing
+    in_reach: Mask  # the same shape: whether the site can serve the receiver
     key_mm: Ints  # (positions, receivers): the place that keys a receiver's draws
 
 
@@ -37,13 +38,15 @@ def link_geometry(
     place_mm = _millimetres(rears_m)[:, None] + _millimetres(offsets_m)
     key_mm = place_mm if keys_m is None else _millimetres(keys_m)[:, None] + _millimetres(offsets_m)
     sites = deployment.sites[deployment.nearest_sites(rears_m[:1])[0] :][: deployment.candidate_count]
-    loss_db, ground_m = deployment.mean_loss(model, sites, place_mm / 1000)
+    loss_db, ground_m, is_far, in_reach = deployment.mean_loss(model, sites, place_mm / 1000)
     cnr_db = floats(lossless_gain_db(deployment.link.radio) - loss_db)
     if seats is not None:
         cnr_db -= wall_loss_db(model, lateral_m(model) / ground_m, seats[..., 1].reshape(-1, 1))
     far_db = channel.shadowing_db if channel.shadowing_far_db is None else channel.shadowing_far_db
-    shadowing_db = floats(np.where(ground_m < path_loss_of(model).break_m, channel.shadowing_db, far_db))
-    return LinkGeometry(sites.id, cnr_db, shadowing_db, key_mm)
+    shadowing_db = floats(np.where(is_far, far_db, channel.shadowing_db))
+    return LinkGeometry(
+        sites.id, cnr_db, shadowing_db, in_reach & deployment.outside(rears_m)[..., None], key_mm
+    )
 
 
 def wall_loss_db(model: Model, cosine: Floats, across_m: Floats) -> Floats:

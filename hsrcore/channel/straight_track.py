@@ -1,23 +1,36 @@
 """Path loss on a straight track over flat ground, with the base stations to one side of it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hsrcore.channel.path_loss import PathLoss, path_loss_of
-from hsrcore.compiler.arrays import Floats, floats
+from hsrcore.compiler.arrays import Floats, Mask, floats
 from hsrcore.compiler.jit import jitable, kernel
 from hsrcore.model import Model
 from hsrcore.topology.link import link_of
 from hsrcore.topology.sites import Sites
 
 
-def straight_track_loss(model: Model, sites: Sites, place_m: Floats) -> tuple[Floats, Floats]:
-    """The path loss in dB and the ground distance in metres, from each place on the track to each site."""
-    along_m = floats(place_m[..., None] - sites.chainage_m)
-    table = np.empty((2, along_m.size))
-    _fill_losses(path_loss_of(model), lateral_m(model), along_m.ravel(), table)
-    return table[0].reshape(along_m.shape), table[1].reshape(along_m.shape)
+class Paths(NamedTuple):
+    """From antennas on the track to some sites. Each array has the antennas' axes, and then the sites'."""
+
+    loss_db: Floats
+    ground_m: Floats
+    is_far: Mask  # beyond the break point
+    in_reach: Mask  # a site that is not still interferes
+
+
+def straight_track_loss(model: Model, sites: Sites, place_m: Floats) -> Paths:
+    """The paths from places on the track, in metres. The model is taken to hold at any distance."""
+    return open_paths(path_loss_of(model), lateral_m(model), place_m[..., None] - sites.chainage_m)
+
+
+def open_paths(loss: PathLoss, lateral_m: float, along_m: Floats) -> Paths:
+    table = np.empty((2, *along_m.shape))
+    _fill_losses(loss, lateral_m, floats(along_m).ravel(), table.reshape(2, -1))
+    return Paths(table[0], table[1], table[1] >= loss.break_m, np.ones(along_m.shape, bool))
 
 
 def lateral_m(model: Model) -> float:

@@ -9,10 +9,10 @@ from numba.core import event
 from numba.extending import intrinsic, register_jitable
 
 from hsrcore.compiler.cache import enable_caching
-from hsrcore.version import CompilerError
+from hsrcore.version import EngineError
 
 if numba.config.DISABLE_JIT:
-    raise CompilerError(
+    raise EngineError(
         "NUMBA_DISABLE_JIT is set, and the engine runs only when compiled. Unset it. "
         "To follow your own algorithm in a debugger, use cluster=serial."
     )

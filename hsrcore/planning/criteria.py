@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from hsrcore.algorithms import Algorithm
+from hsrcore.channel.straight_track import Paths
 from hsrcore.compiler.arrays import Floats, Ints, chunks
 from hsrcore.intervals import fraction_interval, skewed_interval
 from hsrcore.model import Model
@@ -16,7 +17,7 @@ from hsrcore.planning.targets import FEWEST_TRIPS
 from hsrcore.planning.trip import Journey, run_trips
 from hsrcore.snapshot.access import access_hop
 from hsrcore.topology.deployment import Deployment
-from hsrcore.topology.sites import even_sites
+from hsrcore.topology.sites import Sites, even_sites
 
 # A place is a share of the cell, and a shift in lengths of the train. Midway two sites share the train, so
 # the worst place is often just beside that, and the less shadowing there is, the closer.
@@ -144,6 +145,23 @@ class OverWholeTrips:
         least_m = _SETTLING_TIMES * (delay_s * train.speed_kmh / 3.6 + ask.wagons * train.wagon_length_m)
         sites = max(ask.model.line.sites, 1 + math.ceil(least_m / spacing_m))
         return Deployment(ask.model, ask.wagons, even_sites(sites, spacing_m))
+
+
+@dataclass
+class AtOneSite(AtWorstPosition):
+    """The whole train has one site, and the same path loss to it. That loss takes the spacing's place."""
+
+    places: Sequence[int] = (0,)
+
+    def users_lost(self, ask: Question, spacing_m: float, place: int, users: Ints, runs: Ints) -> Floats:
+        def mean_loss(model: Model, sites: Sites, place_m: Floats) -> Paths:
+            each, channel = np.ones((*place_m.shape, 1)), model.channel
+            wider_far = (channel.shadowing_far_db or 0) > channel.shadowing_db
+            return Paths(spacing_m * each, each, each == wider_far, each == 1)
+
+        return _lost_at(
+            ask, Deployment(ask.model, ask.wagons, even_sites(1), mean_loss), np.zeros(1), users, runs
+        )
 
 
 def _lost_at(

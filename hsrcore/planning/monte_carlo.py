@@ -50,8 +50,9 @@ def simulate(
     samples = Samples(*np.empty((3, len(rates), len(rears_m), len(algorithms), len(runs))))
     for places, part, cells in draws(deployment, rears_m, seed, runs, keys_m):
         positions = places.stop - places.start
+        outside = np.tile(deployment.outside(rears_m[places]), (part.stop - part.start, 1))
         for r, rate in enumerate(rates):
-            users = np.repeat(deployment.receiver_users(wagon_users[r, :, part]), positions, axis=1)
+            users = np.repeat(deployment.receiver_users(wagon_users[r, :, part]), positions, axis=1) * outside
             services = backhaul_hop(deployment.model, cells, users, rate, algorithms, wanted)
             for a, service in enumerate(services):
                 for result, values in zip(samples, (service.users, service.peak, service.bound), strict=True):
@@ -71,9 +72,8 @@ def draws(
                 seats = draw_seats(model.train, deployment.wagons, seed, runs[part])[0] if on_seats else None
                 geometry = link_geometry(deployment, rears_m[places], seats, keys)
                 tree = bisect_to(geometry.key_mm, model.channel.decorrelation_m)
-            snapshots = attach_to_best(
-                runs[part], draw_large_scale(geometry, tree, model.channel, seed, runs[part])
-            )
+            cnr_db = draw_large_scale(geometry, tree, model.channel, seed, runs[part])
+            snapshots = attach_to_best(runs[part], cnr_db, geometry.in_reach)
             yield places, part, draw_cells(deployment, geometry, snapshots, seed)
 
 

@@ -10,7 +10,7 @@ Reason = IntEnum(
     "met access_hop_too_weak missed_at_closest_spacing met_at_widest_spacing missed_at_every_spacing",
     start=0,
 )
-Limit = IntEnum("Limit", "none uplink interference downlink handover bandwidth wagon_hop", start=0)
+Limit = IntEnum("Limit", "none uplink interference downlink handover bandwidth wagon_hop coverage", start=0)
 
 # The hardest outage to measure comes from rare runs that lose every user. This many pin it down to a tenth.
 _EVENTS = 100

@@ -10,15 +10,18 @@ import numpy as np
 from hsrcore.algorithms import Algorithm
 from hsrcore.channel.mean_loss import link_geometry
 from hsrcore.channel.shadowing import bisect_to, draw_large_scale, lattice_mm
-from hsrcore.compiler.arrays import Floats, Ints, Records, records
+from hsrcore.compiler.arrays import Floats, Ints, Mask, Records, records
 from hsrcore.compiler.jit import kernel
 from hsrcore.planning.monte_carlo import snapshots_at_once, stretches
 from hsrcore.snapshot.attachment import Snapshots
 from hsrcore.snapshot.backhaul import Service, backhaul_hop
 from hsrcore.snapshot.cells import Cells, draw_cells
 from hsrcore.snapshot.handover import HandoverState, Intervals, a3_config, new_handover_state, run_handover
+from hsrcore.topology.corridor import Corridor
 from hsrcore.topology.deployment import Deployment
 from hsrcore.units import noise_watts
+
+_UNHEARD_DB = -150.0
 
 
 class Journey(NamedTuple):
@@ -52,14 +55,21 @@ class Trace:
     served: Floats  # the share of a relay's users' time, or of the train's if the relays cooperate
 
 
-class _Leg(NamedTuple):
+class Leg(NamedTuple):
     """Some steps of one run."""
 
     run: int  # an index into the runs
     rears_m: Floats
     cnr_db: Floats
     intervals: Intervals
+    outside: Mask  # (intervals, relays): not in a tunnel
     cells: Cells
+
+
+def journey_along(corridor: Corridor, line: Deployment, rate: float, seed: int) -> Journey:
+    """From where the rear is at the stretch's start to where the head is at its end."""
+    start_m, end_m = corridor.points.chainage_m[[0, -1]]
+    return Journey(line, start_m, max(end_m - line.length_m, start_m + 1), rate, seed)
 
 
 def run_trips(journey: Journey, algorithms: Sequence[Algorithm], wagon_users: Ints, runs: Ints) -> Trips:
@@ -72,10 +82,10 @@ def run_trips(journey: Journey, algorithms: Sequence[Algorithm], wagon_users: In
     states = [new_handover_state(deployment.receivers, deployment.candidate_count) for _ in runs]
     tally = records(*shape, seconds=float, lost=float, longest=float, joules=float)
     silent_s, pooled = np.zeros((*shape, deployment.receivers)), deployment.link.pooled
-    for leg in _legs(journey, runs, states):
-        for a, service in enumerate(_serve(journey, leg, wagon_users[:, leg.run], algorithms)):
+    for leg in legs(journey, runs, states):
+        for a, service in enumerate(serve(journey, leg, wagon_users[:, leg.run], algorithms)):
             mine = silent_s[a, leg.run], tally[a, leg.run :]
-            _add_up(leg.intervals.seconds, service, deployment.users, pooled, *mine)
+            _add_up(leg.intervals.seconds, leg.outside, service, deployment.users, pooled, *mine)
     return Trips(
         availability=1 - tally["lost"] / tally["seconds"],
         longest_outage=tally["longest"],
@@ -95,14 +105,16 @@ def trace_trip(
     )
     rb_at_unit_gain_dbm = radio.power_dbm + 10 * math.log10(noise_watts(radio) / radio.rbs)
     parts, steps, state = [], 0, new_handover_state(relays, deployment.candidate_count)
-    for leg in _legs(journey, np.array([run], np.int64), [state]):
-        intervals, served = leg.intervals, _serve(journey, leg, wagon_users[None], [algorithm])[0].served
-        served = served.sum(1, keepdims=True).repeat(relays, 1) if deployment.link.pooled else served * relays
+    for leg in legs(journey, np.array([run], np.int64), [state]):
+        intervals, lost = (
+            leg.intervals,
+            lost_shares(deployment, leg, serve(journey, leg, wagon_users[None], [algorithm])[0]),
+        )
         firsts, seconds = np.unique(intervals.step, return_index=True)[1], intervals.seconds[:, None]
-        lost = 1 - served / deployment.users
         share = 1 - np.add.reduceat(lost * seconds, firsts) / np.add.reduceat(seconds, firsts)
         serving = intervals.site[firsts] + deployment.nearest_sites(leg.rears_m[:1])
         cnr_db = np.take_along_axis(leg.cnr_db, intervals.site[firsts, :, None], 2)[..., 0]
+        cnr_db[~leg.outside[firsts] | (cnr_db < _UNHEARD_DB)] = np.nan
         parts.append((leg.rears_m, cnr_db + rb_at_unit_gain_dbm, serving, share))
         if (steps := steps + len(firsts)) >= max_steps:
             break
@@ -110,7 +122,15 @@ def trace_trip(
     return Trace(deployment.sites.chainage_m, *columns)
 
 
-def _legs(journey: Journey, runs: Ints, states: list[HandoverState]) -> Iterator[_Leg]:
+def lost_shares(deployment: Deployment, leg: Leg, service: Service) -> Floats:
+    """(intervals, relays): the unserved share of a relay's users. Cabled relays share their losses."""
+    whole = service.served * deployment.receivers
+    if deployment.link.pooled:
+        whole = whole.sum(1, keepdims=True) / np.maximum(leg.outside.sum(1, keepdims=True), 1)
+    return leg.outside * (1 - whole / deployment.users)
+
+
+def legs(journey: Journey, runs: Ints, states: list[HandoverState]) -> Iterator[Leg]:
     """The trip in pieces of bounded size. Its last step is cut short where the rear reaches the end."""
     deployment, start_m, end_m, _, seed, coarse = journey
     model, most, a3 = deployment.model, snapshots_at_once(deployment), a3_config(deployment.model.handover)
@@ -124,34 +144,49 @@ def _legs(journey: Journey, runs: Ints, states: list[HandoverState]) -> Iterator
             np.minimum(exact_steps - steps, 1) * model.handover.step_s,
         )
         for part in stretches(deployment, rears_m, most):
-            geometry = link_geometry(deployment, rears_m[part])
+            geometry, outside = link_geometry(deployment, rears_m[part]), deployment.outside(rears_m[part])
             geometry.key_mm[:] = (geometry.key_mm + grain_mm // 2) // grain_mm * grain_mm
             tree = bisect_to(geometry.key_mm, model.channel.decorrelation_m)
             for index, state in enumerate(states):
                 cnr_db = draw_large_scale(geometry, tree, model.channel, seed, runs[index : index + 1])[0]
-                intervals = run_handover(a3, state, geometry.site_id, cnr_db, seconds[part])
+                intervals = run_handover(
+                    a3, state, geometry.site_id, cnr_db, geometry.in_reach, seconds[part]
+                )
                 run = np.full(len(intervals.step), runs[index])
                 snapshots = Snapshots(cnr_db, intervals.step, run, intervals.step, *intervals[2:])
                 cells = draw_cells(deployment, geometry, snapshots, seed)
-                yield _Leg(index, rears_m[part], cnr_db, intervals, cells)
+                yield Leg(index, rears_m[part], cnr_db, intervals, outside[intervals.step], cells)
 
 
-def _serve(journey: Journey, leg: _Leg, wagon_users: Ints, algorithms: Sequence[Algorithm]) -> list[Service]:
-    users = journey.deployment.receiver_users(wagon_users)[:, None].repeat(len(leg.intervals.step), 1)
+def serve(journey: Journey, leg: Leg, wagon_users: Ints, algorithms: Sequence[Algorithm]) -> list[Service]:
+    users = journey.deployment.receiver_users(wagon_users)[:, None] * leg.outside
     return backhaul_hop(journey.deployment.model, leg.cells, users, journey.rate, algorithms, "power")
 
 
 @kernel
 def _add_up(
-    seconds: Floats, service: Service, users: int, pooled: bool, silent_s: Floats, tally: Records
+    seconds: Floats,
+    outside: Mask,
+    service: Service,
+    users: int,
+    pooled: bool,
+    silent_s: Floats,
+    tally: Records,
 ) -> None:
     """Wagons that pool their relays share what is served, so one has nothing only when all have."""
     total = tally[0]
     for interval in range(len(seconds)):
-        total.seconds += seconds[interval]
-        total.lost += seconds[interval] * ((users - service.users[interval]) / users)
+        relays = 0
+        for relay in range(len(silent_s)):
+            relays += outside[interval, relay]
+        total.seconds += seconds[interval] * (relays / len(silent_s))
+        total.lost += seconds[interval] * (
+            (users * relays // len(silent_s) - service.users[interval]) / users
+        )
         total.joules += seconds[interval] * service.total[interval]
         for relay in range(len(silent_s)):
             served = service.users[interval] if pooled else service.served[interval, relay]
-            silent_s[relay] = 0.0 if served > 0 else silent_s[relay] + seconds[interval]
+            silent_s[relay] = (
+                0.0 if served > 0 or not outside[interval, relay] else silent_s[relay] + seconds[interval]
+            )
             total.longest = max(total.longest, silent_s[relay])

@@ -1,20 +1,19 @@
 """One train among the base stations of one line."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from hsrcore.channel.straight_track import straight_track_loss
-from hsrcore.compiler.arrays import Floats, Ints, ints
+from hsrcore.channel.straight_track import Paths, straight_track_loss
+from hsrcore.compiler.arrays import Floats, Ints, Mask, ints
 from hsrcore.model import Model
+from hsrcore.topology.corridor import in_the_open
 from hsrcore.topology.link import Link, link_of
 from hsrcore.topology.sites import Sites
 
-# From antennas at some metres along the track to the path loss in dB from each site, and the paths' lengths
-# in metres. Both gain a last axis, for the sites.
-MeanLoss = Callable[[Model, Sites, Floats], tuple[Floats, Floats]]
+MeanLoss = Callable[[Model, Sites, Floats], Paths]  # from antennas at some metres along the track
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,7 @@ class Deployment:
     wagons: int
     sites: Sites
     mean_loss: MeanLoss = straight_track_loss
+    tunnels_m: Floats = field(default_factory=lambda: np.empty((0, 2)))  # they have a radio of their own
 
     @cached_property
     def link(self) -> Link:
@@ -48,6 +48,12 @@ class Deployment:
     @property
     def receivers(self) -> int:
         return len(self.relay_offsets_m) if self.link.has_relays else self.users
+
+    def outside(self, rears_m: Floats) -> Mask:
+        """(positions, receivers): those that are not in a tunnel. Only their users count."""
+        if not self.tunnels_m.size:
+            return np.ones((len(rears_m), self.receivers), bool)
+        return in_the_open(self.tunnels_m, rears_m[:, None] + self.relay_offsets_m)
 
     def receiver_users(self, wagon_users: Ints) -> Ints:
         """The users of each receiver, from those of each wagon on the last axis."""

@@ -1,7 +1,6 @@
 """Write a store as a tidy CSV table, a block of rows at a time."""
 
 import os
-import re
 from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 
@@ -9,14 +8,13 @@ import numpy as np
 import xarray as xr
 
 from pipeline.analysis import labels, reading
+from pipeline.analysis.cells import as_cell
 from pipeline.analysis.summary import summary_blocks
 from pipeline.errors import InputError
 from pipeline.files import writing
 from pipeline.store import open_results
 
 ROWS_AT_ONCE = 2**16
-# A spreadsheet runs a cell that starts with one of these as a formula.
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def export_csv(store: str | os.PathLike[str], file: str | os.PathLike[str], every_run: bool = False) -> Path:
@@ -32,7 +30,7 @@ def export_csv(store: str | os.PathLike[str], file: str | os.PathLike[str], ever
             sizes = {dim: part.sizes[dim] for dim in reading.storage_order(ds) if dim in part.dims}
             names = [*(dim for dim in reading.grid(ds) if dim in sizes), *labels.in_reading_order(part)]
             if index == 0:
-                print(",".join(_as_text(str(name)) for name in names), file=stream)
+                print(",".join(as_cell(str(name)) for name in names), file=stream)
             # Joining ready cells takes half the time of the csv module.
             rows = zip(*(_column(part[name], sizes) for name in names), strict=True)
             print("\n".join(map(",".join, rows)), file=stream)
@@ -49,19 +47,13 @@ def _column(variable: xr.DataArray, sizes: Mapping[Hashable, int]) -> list[str]:
     """A variable's cell in each row. Values are made text before they are repeated, which is much faster."""
     values = variable.values.ravel().tolist()
     if words := labels.flag_words(variable):
-        safe = {code: _as_text(word) for code, word in words.items()}
+        safe = {code: as_cell(word) for code, word in words.items()}
         cells = [safe.get(code, "") for code in values]
     elif variable.dtype.kind == "f":
         cells = ["" if text == "nan" else text.removesuffix(".0") for text in map(repr, values)]
     elif variable.dtype.kind in "iu":
         cells = list(map(str, values))
     else:
-        cells = [_as_text(labels.value_text(variable.name, value)) for value in values]
+        cells = [as_cell(labels.value_text(variable.name, value)) for value in values]
     text = xr.Variable(variable.dims, np.array(cells, dtype=object).reshape(variable.shape))
     return text.set_dims(sizes).values.ravel().tolist()
-
-
-def _as_text(text: str) -> str:
-    if text.lstrip(" ").startswith(FORMULA_STARTS):
-        text = "'" + text
-    return text if re.fullmatch(r"[\w.]*", text) else '"' + text.replace('"', '""') + '"'

@@ -81,6 +81,10 @@ def read_text(path: Path) -> str:
         raise InputError(
             f"{path} passes the limit of {MAX_FILE_BYTES:,} bytes. Write long lists with range()."
         )
+    return decoded(data, path)
+
+
+def decoded(data: bytes, path: Path) -> str:
     for encoding in _likely_encodings(data):
         try:
             return data.decode(encoding)

@@ -15,6 +15,8 @@ from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import NEAR_MISS, InputError
 from pipeline.sweep import PRESETS
 
+FILES = ("route.file", "route.tunnels", "route.sites", "route.terrain", "route.losses")
+
 
 @dataclass(frozen=True)
 class Key:
@@ -37,12 +39,12 @@ class Key:
 
     @property
     def is_free_text(self) -> bool:
-        return self.name == "store" or self.name.startswith("cluster.")
+        return self.name == "store" or self.name.startswith("cluster.") or self.name in FILES
 
     @property
     def can_be_tied(self) -> bool:
         """Whether it can move with a dimension and not be one."""
-        return self.name in MODEL or self.name == "seed"
+        return (self.name in MODEL and self.sweepable) or self.name == "seed"
 
     def in_range(self, number: float) -> bool:
         if number == math.inf:
@@ -95,7 +97,11 @@ def either(words: Iterable[str]) -> str:
 def _keys_of(settings: Any, prefix: str = "", sweepable: bool = True) -> Iterator[Key]:
     hints = get_type_hints(type(settings))
     for field in fields(settings):
-        name, default, hint = prefix + field.name, getattr(settings, field.name), hints[field.name]
+        name, default, hint = (
+            prefix + field.name.rstrip("_"),
+            getattr(settings, field.name),
+            hints[field.name],
+        )
         if is_dataclass(default):
             yield from _keys_of(default, f"{name}.", sweepable)
             continue
@@ -103,7 +109,15 @@ def _keys_of(settings: Any, prefix: str = "", sweepable: bool = True) -> Iterato
         hint = get_args(hint)[0] if nullable else hint
         choices = get_args(hint) if get_origin(hint) is Literal else ()
         kind = str if choices else get_origin(hint) or hint
-        yield Key(name, kind, default, field.metadata["spec"], choices, nullable, sweepable)
+        yield Key(
+            name,
+            kind,
+            default,
+            field.metadata["spec"],
+            choices,
+            nullable,
+            sweepable and not field.metadata["spec"].single,
+        )
 
 
 def _by_name(keys: Iterable[Key]) -> dict[str, Key]:

@@ -11,6 +11,7 @@ from pipeline.config.cases import as_tuple, cases_of, gather
 from pipeline.config.cluster import SLURM_ONLY, ClusterSettings, check_cluster
 from pipeline.config.compose import Composed, compose
 from pipeline.config.grid import check_sweep, uses
+from pipeline.config.inputs import with_inputs
 from pipeline.config.interpolation import Interpolator
 from pipeline.config.job import job_text
 from pipeline.config.keys import CLUSTER, KEYS, MODEL, SETTINGS, either, spell
@@ -114,6 +115,8 @@ def _request(scenarios: list[Settings]) -> Request:
         *_masked_notes(scenarios),
     ]
     sweep, parts = gather(first.study, [case for one in scenarios for case in cases_of(one)])
+    sweep = with_inputs(sweep)
+    parts = tuple(replace(sweep, dims=part.dims) for part in parts)
     cluster = _cluster(first)
     if "cluster" not in first.composed.chosen:
         notes += _slurm_notes(first)

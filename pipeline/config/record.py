@@ -21,6 +21,7 @@ _FIRST_AXES = {
     "spacing": ("L", "R_th", "tau"),
     "planning": ("L", "R_th", "tau", "d_0", "algorithm"),
     "reliability": ("L", "R_th", "target_outage", "algorithm"),
+    "siting": ("L", "R_th", "target_outage", "algorithm"),
     "trip": ("L", "R_th", "tau", "algorithm"),
 }
 

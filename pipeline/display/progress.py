@@ -3,7 +3,7 @@
 import sys
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 from pipeline.display.formatting import describe_point, duration, plural, printable
@@ -24,6 +24,31 @@ def announcing_compilation() -> AbstractContextManager[object]:
     from hsrcore.compiler.jit import on_compile  # here, so that `hsr status` never loads Numba
 
     return on_compile(lambda: say("Compiling the engine. This happens once, and takes up to a minute."))
+
+
+@contextmanager
+def counting(what: str, total: int) -> Iterator[Callable[[int], None]]:
+    """For work that comes before the points. Yields a function to tell it of so many more steps done."""
+    done, started, on_terminal = 0, time.monotonic(), sys.stderr.isatty()
+    next_line = 0.0 if on_terminal else _PATIENCE_SECONDS / 5
+
+    def advance(steps: int) -> None:
+        nonlocal done, next_line
+        done += steps
+        if (waited := time.monotonic() - started) >= next_line:
+            print(
+                f"{what}: {done * 100 // total}%",
+                end="\r" if on_terminal else "\n",
+                file=sys.stderr,
+                flush=True,
+            )
+            next_line = waited + 0.1 if on_terminal else _later(waited)
+
+    try:
+        yield advance
+    finally:
+        if on_terminal:
+            print(" " * (len(what) + 6), end="\r", file=sys.stderr, flush=True)
 
 
 class Progress:

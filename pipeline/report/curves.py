@@ -191,7 +191,7 @@ def _scale_results(row: Sequence[Axes], results: Sequence[xr.Dataset], name: str
         top = max(one.dataLim.y1 for one in row)
         panel.set_yscale("log")
         panel.set_ylim(positive.min() / 2, 2 * top)
-        _label_decades(panel.yaxis, 4 * top / positive.min())
+        label_decades(panel.yaxis, 4 * top / positive.min())
         return
     for panel in row:
         low, high = panel.get_ylim()
@@ -224,14 +224,14 @@ def _scale_settings(panel: Axes, data: xr.Dataset, x: Hashable, width: int) -> N
     if spans_decades or name == "target_outage":
         panel.set_xscale("log")
         panel.set_xlim(low / (high / low) ** 0.04, high * (high / low) ** 0.04)
-        _label_decades(panel.xaxis, high / low)
+        label_decades(panel.xaxis, high / low)
     else:
         panel.set_xlim(low - 0.04 * (high - low), high + 0.04 * (high - low))
         whole = bool(np.all(values % 1 == 0))
         panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
 
 
-def _label_decades(axis: Axis, span: float) -> None:
+def label_decades(axis: Axis, span: float) -> None:
     """Ticks for a logarithmic axis. Matplotlib's own need its math text, which is switched off."""
 
     def text(value: float, _: int) -> str:

@@ -1,6 +1,7 @@
 """Write a page that needs no other file, and its plots as PNG and PDF beside it."""
 
 import base64
+import hashlib
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -73,6 +74,9 @@ def write_page(page: Path, template: str, store: Path | None = None, **content: 
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    # The browser then runs that script and no other, whatever a name in the page may hold.
+    script = hashlib.sha256(environment.get_template("map.js").render().encode())
+    content["script_digest"] = base64.b64encode(script.digest()).decode()
     with writing(page, outside=store) as draft:
         draft.write_text(
             environment.get_template(template).render(content), encoding="utf-8", errors="replace"

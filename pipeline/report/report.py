@@ -14,13 +14,16 @@ from pipeline.analysis.completion import completion
 from pipeline.analysis.findings import completeness, overall_comparisons
 from pipeline.analysis.paired import can_compare
 from pipeline.analysis.reading import on_the_grid
+from pipeline.analysis.site_plan import chosen_plan
 from pipeline.analysis.table import Table, tabulate
 from pipeline.analysis.zipped import without_gaps
 from pipeline.config import units_and_meaning
 from pipeline.config.grid import check_stored
+from pipeline.display.formatting import plural
+from pipeline.errors import InputError
 from pipeline.report.page import refuse_to_overwrite, save_plots, write_page
 from pipeline.report.plots import plots_of
-from pipeline.store import open_results, requests_of, sweep_of
+from pipeline.store import open_results, requests_of, stored_sweep
 from pipeline.store.indexing import part_of
 from pipeline.studies import STUDIES
 from pipeline.sweep import Fixed, Tie, Value
@@ -29,26 +32,43 @@ TABLE_ROWS = 64
 VALUES_LISTED = 40
 
 
-def write_report(store: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
-    """Write `report.html` and its plots into the folder `out`, by default beside the store."""
-    ds, store = on_the_grid(open_results(store, whole=True)), Path(store)
+def write_report(
+    store: str | os.PathLike[str], out: str | os.PathLike[str] | None = None, settings: Sequence[str] = ()
+) -> Path:
+    """Write `report.html` and its plots into the folder `out`, by default beside the store.
+
+    `settings` choose the plan that is mapped, in a sweep that has several.
+    """
+    everything, store = open_results(store, whole=True), Path(store)
+    ds = on_the_grid(everything)
     named = store if store.name not in ("", "..") else store.resolve()
     folder = named.with_name(named.name.removesuffix(".zarr") + "-report") if out is None else Path(out)
     page = folder / "report.html"
     refuse_to_overwrite(page)
-    sweep, shown = sweep_of(ds), without_gaps(ds)
-    known = completion(shown)
+    sweep, shown = stored_sweep(store, ds), without_gaps(ds)
+    known, study = completion(shown), STUDIES[sweep.study]
     plots = (
-        itertools.chain(plots_of(shown, known), labels.presentation(ds).own_plots(ds)) if known.done else ()
+        itertools.chain(plots_of(shown, known), labels.presentation(ds).own_plots(ds, sweep))
+        if known.done
+        else ()
     )
+    route = None
+    if labels.presentation(ds).chooses_masts:
+        from pipeline.report.route import route_section
+
+        plan = chosen_plan(everything, sweep, settings)
+        route, plots = plan and route_section(plan, folder, store), plots if known.done > 1 else ()
+    elif settings:
+        raise InputError("Settings choose one plan of a siting store. Give none for this one.")
     return write_page(
         page,
         "report.html",
         store,
         title=named.name,
-        subtitle=f"The {sweep.study} study: {STUDIES[sweep.study].description}. {known.done:,} points.",
+        subtitle=f"The {study.name} study: {study.description}. {plural(known.done, 'point')}.",
         warnings=[*completeness(known), *check_stored(*(part_of(sweep, one.box) for one in requests_of(ds)))],
         findings=overall_comparisons(shown) if can_compare(shown) else [],
+        route=route,
         plots=save_plots(plots, folder, store),
         table=tabulate(shown, known, TABLE_ROWS),
         swept=[_setting_row(key, values) for key, values in sweep.dims.items()],

@@ -17,16 +17,15 @@ from pipeline.analysis import labels, reading
 from pipeline.analysis.completion import thin
 from pipeline.report.page import Plot
 from pipeline.report.style import ALERT, INK, Pen, add_legend
-from pipeline.store import sweep_of
 from pipeline.studies.corrections import outdated
 from pipeline.studies.trip import trace
-from pipeline.sweep import block_at, dimension_name
+from pipeline.sweep import Sweep, block_at, dimension_name
 
 MOST_CELLS, MOST_STEPS = 4, 20_000
 SITE_COLOURS = ("#BBCCEE", "#EEEEBB", "#CCDDAA", "#DDDDDD", "#CCEEFF")
 
 
-def trip_plot(ds: xr.Dataset) -> Iterator[Plot]:
+def trip_plot(ds: xr.Dataset, sweep: Sweep) -> Iterator[Plot]:
     """The first run at one point. Nothing if it has no spacing, or if no algorithm is built in."""
     built_in = [name for name in ds["algorithm"].values if name in ALGORITHMS]
     if not built_in:
@@ -34,7 +33,6 @@ def trip_plot(ds: xr.Dataset) -> Iterator[Plot]:
     dims = reading.without(reading.grid(ds), "run", "algorithm")
     algorithm = "proposed" if "proposed" in built_in else built_in[0]
     point = thin(ds, dict.fromkeys(dims, 1)).sel(algorithm=[algorithm]).isel(run=[0])
-    sweep = sweep_of(ds)
     keys = {dimension_name(key): key for key in sweep.dims}
     index = {keys[str(dim)]: int(ds.indexes[dim].get_indexer(point.indexes[dim])[0]) for dim in point.dims}
     block = block_at(sweep, index)
@@ -43,11 +41,14 @@ def trip_plot(ds: xr.Dataset) -> Iterator[Plot]:
     if start is None:
         return
     step_m = block.model.train.speed_kmh / 3.6 * block.model.handover.step_s
-    end_m = start.sites_m[min(MOST_CELLS, len(start.sites_m) - 1)]
-    trip = trace(block, max_steps=min(MOST_STEPS, int(end_m / step_m) + 2))
+    ahead_m = start.sites_m - start.position_m[0]
+    end_m = np.inf if block.corridor else ahead_m[min(MOST_CELLS, len(ahead_m) - 1)]
+    trip = trace(block, max_steps=int(min(MOST_STEPS, end_m / step_m + 2)))
     assert trip is not None
     caption = f"The first run, at {', '.join(labels.assignment(point[dim]) for dim in (*dims, 'algorithm'))}."
-    if trip.position_m[-1] + step_m < trip.sites_m[-1]:
+    if block.corridor:
+        caption += f" From km {trip.position_m[0] / 1e3:.1f} to {trip.position_m[-1] / 1e3:.1f}."
+    elif trip.position_m[-1] + step_m < trip.sites_m[-1]:
         caption += f" The first {trip.position_m[-1] / 1e3:.1f} of {trip.sites_m[-1] / 1e3:.1f} km."
     caption += " Wagon 1 is at the rear. The level is from the serving site, without fast fading."
     if outdated(sweep, ds.attrs["results_version"]):
@@ -68,6 +69,8 @@ def _draw(trip: Trace, step_m: float) -> Figure:
     (legend["wagon 1"],) = level.plot(km, trip.received_dbm[:, 0], color=INK, linewidth=0.5)
     level.set_ylabel("Received level (dBm)")
     for site, position in enumerate(trip.sites_m[trip.sites_m <= trip.position_m[-1] + 2 * step_m] / 1e3):
+        if position < km[0]:
+            continue
         colour, top = SITE_COLOURS[site % len(SITE_COLOURS)], level.get_xaxis_transform()
         level.plot(position, 1.04, "^", color=colour, markeredgecolor=INK, ms=9, transform=top, clip_on=False)
         level.text(position, 1.11, f"site {site + 1}", ha="center", transform=top)

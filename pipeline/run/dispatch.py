@@ -12,6 +12,7 @@ from pipeline.display.progress import Progress
 from pipeline.run import signals
 from pipeline.run.blocks import Blocks
 from pipeline.run.compute import Computed, blank_values, keep_error
+from pipeline.run.provisions import provided
 from pipeline.run.trials import Trials
 from pipeline.run.workers import WorkerLost, Workers
 from pipeline.store.indexing import Box, Point, Region, part_of, size_of, split_off
@@ -52,7 +53,7 @@ class Dispatcher:
             self._progress.show(count, workers.waiting_hint)
             # One task is sent even with no worker, which tells an adaptive cluster to start some.
             while len(self._in_flight) < max(1, count * workers.depth) and (task := self._next_task(count)):
-                parts = [part_of(self._store.sweep, box) for box in task.boxes]
+                parts = [provided(part_of(self._store.sweep, box)) for box in task.boxes]
                 self._in_flight[workers.submit(parts)] = task
             if not self._in_flight:
                 return

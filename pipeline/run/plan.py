@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pipeline.config import sweep_from_json, sweep_to_json
 from pipeline.store import extend
+from pipeline.store.corridor import keep_corridor
 from pipeline.store.folder import locate
 from pipeline.store.indexing import Region, part_of, shape_of, whole
 from pipeline.store.joining import box_within, in_terms_of, joined
@@ -57,7 +58,8 @@ def plan_run(path: Path, asked: Sweep, parts: Sequence[Sweep] = ()) -> RunPlan:
     store, grid, found = None, asked, Survey()
     if locate(path):
         store = Store(path)
-        grid = joined(store, in_terms_of(store.sweep, asked))
+        grid = replace(joined(store, in_terms_of(store.sweep, asked)), corridor=asked.corridor)
+        store.sweep = replace(store.sweep, corridor=asked.corridor)  # the digests have matched
         parts = [in_terms_of(store.sweep, part) for part in parts]
         sweep_from_json(sweep_to_json(grid))  # a grid too large to read back must not be written
         known = (box_within(store.sweep, part) for part in parts)
@@ -80,6 +82,7 @@ def prepare_store(plan: RunPlan, engine: str) -> Store:
         return extend.create(
             plan.path, plan.grid, plan.study, Records(plan.target, {}, engine, results_version())
         )
+    keep_corridor(store.folder, plan.grid.corridor)
     requests = store.records.requests
     if not plan.extends:
         for region in plan.target:

@@ -4,7 +4,7 @@ import errno
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,11 +18,13 @@ from pipeline.run.blocks import kind_axes
 from pipeline.run.compute import Solvers, compute_all, warm_up
 from pipeline.run.dispatch import Dispatcher
 from pipeline.run.plan import RunPlan, plan_resume, plan_run, prepare_store
+from pipeline.run.provisions import provided
 from pipeline.run.signals import interruptible, stopping_on_signals
 from pipeline.run.spot_check import engine_id, find_difference
 from pipeline.run.workers import ThisProcess, Workers
+from pipeline.store.corridor import keep_corridor
 from pipeline.store.folder import real_path
-from pipeline.store.indexing import Box, coordinates_of
+from pipeline.store.indexing import Box, coordinates_of, part_of, single
 from pipeline.store.lock import locked
 from pipeline.store.root import read_root
 from pipeline.sweep import Sweep
@@ -86,6 +88,8 @@ def _finish(
         announcing_compilation(),
     ):
         plan = make_plan(path)
+        if plan.missing:  # terrain that falls short is refused before anything is written
+            provided(part_of(plan.grid, single(tuple(side[0] for side in plan.target[0].box))))
         notes = check_stored(*plan.parts) if notes is None else notes
         if not plan.missing:
             notes += _look_over(plan, may_write=not obstacle)
@@ -102,6 +106,7 @@ def _finish(
         with interruptible(False), _workers(plan, solvers, cluster, client) as workers:
             with interruptible(True):
                 store = prepare_store(plan, engine_id())
+                store.sweep = replace(store.sweep, corridor=plan.grid.corridor)  # with its tables so far
                 recorded = True
                 for part in plan.parts:
                     warm_up(plan.study, solvers, part)
@@ -123,6 +128,8 @@ def _look_over(plan: RunPlan, may_write: bool) -> tuple[str, ...]:
             solvers |= resolve_solvers([name])
         except InputError as error:
             notes += (f"Some stored results could not be checked. {error}",)
+    if may_write and plan.store:
+        keep_corridor(plan.store.folder, plan.grid.corridor)
     if difference := find_difference(plan, solvers):
         advice = "For new numbers, give another store=."
         notes += (f"The store is from other code than today's: {difference}. {advice}",)

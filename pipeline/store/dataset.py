@@ -1,11 +1,13 @@
 """A store as users see it: an xarray dataset."""
 
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pipeline.errors import InputError, damage
+from pipeline.store.corridor import kept_corridor
 from pipeline.store.folder import real_path
 from pipeline.store.indexing import Region
 from pipeline.store.root import read_root
@@ -64,6 +66,11 @@ def with_plain_text(ds: "xarray.Dataset") -> "xarray.Dataset":
 def sweep_of(ds: "xarray.Dataset") -> Sweep:
     """The settings that made a dataset. They describe its whole store, whatever was selected since."""
     return recorded_sweep(ds.attrs)
+
+
+def stored_sweep(path: str | os.PathLike[str], ds: "xarray.Dataset") -> Sweep:
+    """The same, with the route that the store has kept."""
+    return replace(sweep_of(ds), corridor=kept_corridor(read_root(real_path(path))[0]))
 
 
 def requests_of(ds: "xarray.Dataset") -> list[Region]:

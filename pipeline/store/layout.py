@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from pipeline.config import sweep_to_json, units_and_meaning
 from pipeline.store.chunks import BLANK_BITS, CHECKSUM_BYTES, encoding
+from pipeline.store.corridor import keep_corridor
 from pipeline.store.indexing import fitting, whole
 from pipeline.store.root import FORMAT_VERSION, Root, read_json
 from pipeline.studies.study import Coordinate, Study
@@ -104,6 +105,7 @@ def create(
     states = [state.name.lower() for state in Status]
     add("status", list(sweep.dims), STATUS_TYPE, _labels("1", "state of the point", states))
 
+    keep_corridor(path, sweep.corridor)
     arrays = {file.parent.name: read_json(file) for file in sorted(path.glob("*/zarr.json"))}
     for variable in study.variables:
         arrays[variable.name]["fill_value"] = hex(BLANK_BITS)  # Zarr allows this, but zarr cannot write it

@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.config import sweep_from_json
+from pipeline.config.keys import FILES
 from pipeline.errors import InputError
 from pipeline.store import format1
 from pipeline.store.chunks import BLANK, ChunkedArray, encoding, is_blank
+from pipeline.store.corridor import kept_corridor
 from pipeline.store.indexing import Box, Mask, Point, Region, mask_of, shape_of, single, whole
 from pipeline.store.layout import STATUS_TYPE, VALUE_TYPE, Status, as_text
 from pipeline.store.root import Document, read_json, read_root, write_root
@@ -77,6 +79,8 @@ class Store:
         self.path = path
         self.folder, self.root = read_root(path)
         self.sweep = recorded_sweep(self.root.attributes)
+        if any(map(self.sweep.fixed.get, FILES)):
+            self.sweep = replace(self.sweep, corridor=kept_corridor(self.folder))
         if not self.root.is_kept:
             ours = {"status", *map(dimension_name, self.sweep.dims), *STUDIES[self.sweep.study].array_names}
             arrays = {name: found for name, found in self.root.arrays.items() if name in ours}

@@ -1,10 +1,10 @@
 """The studies, by name. Declaring one imports no compiler: each loads the engine when it computes."""
 
-from pipeline.studies import allocation, planning, reliability, spacing, trip
+from pipeline.studies import allocation, planning, reliability, siting, spacing, trip
 from pipeline.studies.study import Study, Variable
 
 STUDIES: dict[str, Study] = {
-    module.STUDY.name: module.STUDY for module in (allocation, spacing, planning, reliability, trip)
+    module.STUDY.name: module.STUDY for module in (allocation, spacing, planning, reliability, trip, siting)
 }
 
 

@@ -66,6 +66,6 @@ STUDY = Study(
     compute=compute,
     check=check,
     warm_up=by_computing(compute),
-    unused=(*SEARCH, *_OTHER_SITES, "handover.*", "tau"),
+    unused=(*SEARCH, *_OTHER_SITES, "handover.*", "route.*", "tau"),
     only_if=(*FIELD, SPEED),
 )

@@ -11,6 +11,7 @@ from hsrcore.model import Hop, Model, Radio
 from hsrcore.topology.link import link_of
 from pipeline.errors import InputError
 from pipeline.studies.common import rates_of, spacings_of, wagons_of
+from pipeline.studies.routes import is_on_a_route, route_notes
 from pipeline.studies.study import Block
 
 
@@ -80,6 +81,8 @@ def distance_notes(model: Model, longest_along_m: float, what: str) -> list[str]
 def line_notes(block: Block) -> list[str]:
     """Of the longest link on a line: halfway between the sites that stand widest, or off the line's end."""
     model = block.model
+    if is_on_a_route(model):
+        return route_notes(block)
     corners = {axis: block.axes[axis][[0, -1]] for axis in ("L", "R_th", "tau")}
     spacings = spacings_of(replace(block, axes=corners))
     spacings = spacings[np.isfinite(spacings)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from hsrcore.algorithms import ALGORITHMS
 from hsrcore.compiler.arrays import Floats, Ints, floats, ints
+from hsrcore.model import Route
 from pipeline.studies.study import Block, OnlyIf
 
 # Keys that have no effect where only path loss counts.
@@ -15,7 +16,7 @@ RANDOM = (
     *("channel.shadowing_*", "channel.decorrelation_m", "channel.fading", "channel.ricean_k_db"),
     *("train.wagon_width_m", "train.user_height_m", "train.speed_kmh", "handover.*"),
     *("channel.delay_spread_ns", "channel.site_correlation", "channel.knowledge", "channel.feedback_ms"),
-    *("channel.doppler", "radio.margin_db", "radio.min_snr_db", "line.load", "uplink.*"),
+    *("channel.doppler", "radio.margin_db", "radio.min_snr_db", "line.load", "uplink.*", "route.*"),
 )
 SEARCH = ("target_outage", "criterion")
 
@@ -40,10 +41,12 @@ def runs_of(block: Block) -> Ints:
 
 
 def spacings_of(block: Block) -> Floats:
-    """(L, R_th, tau): the fixed spacing, or the planned one."""
+    """(L, R_th, tau): the fixed spacing, or the planned one. A route has none."""
     from hsrcore.planning.spacing import plan_spacing
 
     wagons, rates, taus = ints(block.axes["L"]), rates_of(block), floats(block.axes["tau"])
+    if block.model.route.file or block.model.route.losses:
+        return np.full((len(wagons), len(rates), len(taus)), np.nan)
     if block.model.line.spacing_m is None:
         return plan_spacing(block.model, wagons, rates, taus).metres
     return np.full((len(wagons), len(rates), len(taus)), float(block.model.line.spacing_m))
@@ -54,6 +57,7 @@ def smallest(block: Block) -> Block:
     axes = {"L": [1], "R_th": [1e-3], "tau": [1.0], "d_0": [0.0], "run": [0], "target_outage": [0.5]}
     names = [name for name in block.axes.get("algorithm", ()) if name in ALGORITHMS]
     model = block.model.with_values({"line.sites": 2, "line.spacing_m": block.model.line.spacing_m and 100.0})
+    model = replace(model, route=Route())
     return replace(
         block, model=model, axes={key: np.array(axes.get(key, names)) for key in block.axes}, runs=None
     )

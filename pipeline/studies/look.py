@@ -40,4 +40,5 @@ class Presentation:
     topics: tuple[Topic, ...] = ()  # the main one first; by default each variable is one
     findings: Callable[[Any], list[str]] = lambda summary: []  # sentences to go under a table
     at_worst_position: Callable[[Any], Any] | None = None  # takes `d_0` out of a summary
-    own_plots: Callable[[Any], Iterable[Any]] = lambda ds: ()
+    own_plots: Callable[[Any, Any], Iterable[Any]] = lambda ds, sweep: ()
+    chooses_masts: bool = False  # so that each point has a plan, to be mapped and exported

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from hsrcore.compiler.arrays import Floats, floats
-from hsrcore.topology.sites import even_sites
 from pipeline.studies import spacing
 from pipeline.studies.checks import check_model, line_notes, refuse_direct
 from pipeline.studies.common import (
@@ -20,6 +19,7 @@ from pipeline.studies.common import (
     wagons_of,
 )
 from pipeline.studies.look import BUDGET, NEVER_SEEN, Look, Presentation, Topic
+from pipeline.studies.routes import CHOOSING, ON_A_ROUTE, deployments, is_on_a_route
 from pipeline.studies.study import Block, Study, Variable
 
 
@@ -27,27 +27,27 @@ def compute(block: Block) -> dict[str, Floats]:
     from hsrcore.planning.monte_carlo import simulate
     from hsrcore.planning.spacing import required_power
     from hsrcore.snapshot.access import access_hop
-    from hsrcore.topology.deployment import Deployment
 
     model, rates, runs, rears_m = block.model, rates_of(block), runs_of(block), floats(block.axes["d_0"])
     trains, spacings = wagons_of(block), spacings_of(block)
     access = access_hop(model, max(trains), rates, block.algorithms, block.seed, runs)
     outage, power = np.full((2, *block.shape), np.nan)
     required = np.full(block.shape[:4], np.nan)
-    for w, r, t in np.argwhere(np.isfinite(spacings)):
-        line = Deployment(model, trains[w], even_sites(model.line.sites, spacings[w, r, t]))
+    for (w, r, t), line in deployments(block):
         users = access.users[r : r + 1, ..., : line.wagons]
         samples = simulate(
             line, rears_m, rates[r : r + 1], block.algorithms, users, block.seed, runs, "power"
         )
-        outage[w, r, t], power[w, r, t] = (line.users - samples.served[0]) / line.users, samples.power[0]
-        if line.link.has_relays:
+        aboard = line.users * line.outside(rears_m).sum(1)[:, None, None] // line.receivers
+        outage[w, r, t] = (aboard - samples.served[0]) / np.where(aboard, aboard, np.nan)
+        power[w, r, t] = samples.power[0]
+        if line.link.has_relays and not is_on_a_route(model):
             required[w, r, t] = required_power(line, rates[r], rears_m)
     return {"outage": outage, "P_BS": power, "d_BS": spacings, "P_required": required}
 
 
 def check(block: Block) -> list[str]:
-    if block.model.line.spacing_m is None:
+    if block.model.line.spacing_m is None and not is_on_a_route(block.model):
         refuse_direct(block, "planning", "the paper plans its spacing for relays. Give line.spacing_m")
     return check_model(block) + line_notes(block)
 
@@ -90,6 +90,6 @@ STUDY = Study(
     compute=compute,
     check=check,
     warm_up=by_computing(compute),
-    unused=(*SEARCH, "handover.*", "certify"),
-    only_if=(*FIELD, SPEED),
+    unused=(*SEARCH, "handover.*", "certify", *CHOOSING),
+    only_if=(*FIELD, SPEED, *ON_A_ROUTE),
 )

@@ -118,6 +118,6 @@ STUDY = Study(
     compute=compute,
     check=check,
     warm_up=warm_up,
-    unused=("tau", "d_0", "certify", "line.spacing_m"),
+    unused=("tau", "d_0", "certify", "line.spacing_m", "route.*"),
     only_if=(*FIELD, OnlyIf(("handover.*",), _TRIP), OnlyIf(SPEED.keys, {**SPEED.choices, **_TRIP})),
 )

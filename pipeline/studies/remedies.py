@@ -13,6 +13,7 @@ _REMEDIES = {
     Limit.handover: "handover limits, shorten handover.interruption_s or raise handover.hysteresis_db",
     Limit.bandwidth: "the band's width limits, lower R_th or L, or raise radio.rbs or rbs_per_relay",
     Limit.wagon_hop: "the hop in the wagon limits, raise access.power_dbm or access.rbs, or lower R_th",
+    Limit.coverage: "coverage limits, no site reaches some of the track: add candidates there",
 }
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hsrcore.model import Model
+from hsrcore.topology.corridor import Corridor
 from pipeline.studies.look import Look, Presentation
 
 
@@ -21,6 +22,7 @@ class Block:
     seed: int
     runs: int | None = None  # for a study that draws but has no `run` axis; None leaves it the choice
     solvers: Mapping[str, Callable[..., Any]] = field(default_factory=dict)  # users' algorithms, by name
+    corridor: Corridor | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -8,25 +8,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hsrcore.compiler.arrays import Floats
-from hsrcore.topology.sites import even_sites
 from pipeline.studies.checks import check_model, line_notes, refuse_direct
 from pipeline.studies.common import FIELD, SEARCH, rates_of, runs_of, smallest, spacings_of, wagons_of
 from pipeline.studies.look import NEVER_SEEN, Look, Presentation, Topic
+from pipeline.studies.routes import CHOOSING, ON_A_ROUTE, corridor_of, deployments, is_on_a_route
 from pipeline.studies.study import Block, Study, Variable
 
 if TYPE_CHECKING:
     from hsrcore.planning.trip import Journey, Trace
+    from hsrcore.topology.deployment import Deployment
 
 
 def compute(block: Block) -> dict[str, Floats]:
     from hsrcore.planning.trip import Trips, run_trips
     from hsrcore.snapshot.access import access_hop
 
-    trains, rates, runs, spacings = wagons_of(block), rates_of(block), runs_of(block), spacings_of(block)
+    trains, rates, runs = wagons_of(block), rates_of(block), runs_of(block)
     access = access_hop(block.model, max(trains), rates, block.algorithms, block.seed, runs)
     results = np.full((len(Trips._fields), *block.shape), np.nan)
-    for w, r, t in np.argwhere(np.isfinite(spacings)):
-        journey = _journey(block, trains[w], rates[r], spacings[w, r, t])
+    for (w, r, t), line in deployments(block):
+        journey = _journey(block, line, rates[r])
         results[:, w, r, t] = run_trips(journey, block.algorithms, access.users[r, ..., : trains[w]], runs)
     return dict(zip(Trips._fields, results, strict=True))
 
@@ -36,25 +37,26 @@ def trace(block: Block, max_steps: float = math.inf) -> "Trace | None":
     from hsrcore.planning.trip import trace_trip
     from hsrcore.snapshot.access import access_hop
 
-    if math.isnan(spacing_m := spacings_of(block).flat[0]):
+    index, line = next(deployments(block), (None, None))
+    if line is None or index != (0, 0, 0):
         return None
     wagons, rates, runs, algorithm = wagons_of(block)[0], rates_of(block), runs_of(block), block.algorithms[0]
     users = access_hop(block.model, wagons, rates[:1], [algorithm], block.seed, runs[:1]).users[0, 0, 0]
-    return trace_trip(_journey(block, wagons, rates[0], spacing_m), algorithm, users, runs[0], max_steps)
+    return trace_trip(_journey(block, line, rates[0]), algorithm, users, runs[0], max_steps)
 
 
-def _journey(block: Block, wagons: int, rate: float, spacing_m: float) -> "Journey":
-    from hsrcore.planning.trip import Journey
-    from hsrcore.topology.deployment import Deployment
+def _journey(block: Block, line: "Deployment", rate: float) -> "Journey":
+    from hsrcore.planning.trip import Journey, journey_along
 
-    sites = even_sites(block.model.line.sites, spacing_m)
-    return Journey(Deployment(block.model, wagons, sites), 0.0, sites.chainage_m[-1], rate, block.seed)
+    if is_on_a_route(block.model):
+        return journey_along(corridor_of(block), line, rate, block.seed)
+    return Journey(line, 0.0, line.sites.chainage_m[-1], rate, block.seed)
 
 
-def _own_plots(ds: Any) -> Iterable[Any]:
+def _own_plots(ds: Any, sweep: Any) -> Iterable[Any]:
     from pipeline.report.trip import trip_plot  # it loads the compiled engine, as no other plot does
 
-    return trip_plot(ds)
+    return trip_plot(ds, sweep)
 
 
 def check(block: Block) -> list[str]:
@@ -88,6 +90,6 @@ STUDY = Study(
     compute=compute,
     check=check,
     warm_up=warm_up,
-    unused=(*SEARCH, "d_0", "certify", "direct.*"),
-    only_if=FIELD,
+    unused=(*SEARCH, "d_0", "certify", "direct.*", *CHOOSING),
+    only_if=(*FIELD, *ON_A_ROUTE),
 )

@@ -15,7 +15,7 @@ from pipeline.report import write_report
 from pipeline.report.plots import plots_of
 from pipeline.report.style import algorithm_pens, house_style
 from pipeline.report.trip import trip_plot
-from pipeline.store import open_store
+from pipeline.store import open_store, sweep_of
 from tests.analysis.stores import make_store, rename_algorithms, set_status
 from tests.report.browser import opened
 
@@ -191,7 +191,7 @@ def test_reliability_shows_the_spacing_against_the_target_and_why_there_is_none(
 def test_the_trip_drawn_is_the_one_stored_and_never_a_users_algorithm(tmp_path):
     store = make_store(tmp_path / "trip.zarr", "study=trip L=3 tau=0.5,1 handover.hysteresis_db=1,3 runs=2")
     ds = open_store(store)
-    (plot,) = trip_plot(ds)
+    (plot,) = trip_plot(ds, sweep_of(ds))
     shown = {
         name: float(value)
         for name, value in re.findall(r"(tau|handover_hysteresis_db) = ([\d.]+)", plot.caption)
@@ -202,4 +202,4 @@ def test_the_trip_drawn_is_the_one_stored_and_never_a_users_algorithm(tmp_path):
 
     rename_algorithms(store, ["mine.solve"])
     ds = open_store(store)
-    assert not list(trip_plot(ds))
+    assert not list(trip_plot(ds, sweep_of(ds)))

@@ -4,7 +4,7 @@ import numpy as np
 
 from hsrcore.planning.trip import Trace
 from pipeline.report.trip import _draw, trip_plot
-from pipeline.store import open_store
+from pipeline.store import open_store, sweep_of
 from pipeline.studies.trip import trace
 from tests.analysis.stores import make_store
 from tests.studies.support import block_of
@@ -22,5 +22,5 @@ def test_each_outage_is_drawn_and_full_service_is_exactly_one():
 def test_a_trip_drawn_by_another_version_says_so(tmp_path):
     ds = open_store(make_store(tmp_path / "trip.zarr", "study=trip L=2 line.spacing_m=100 runs=1"))
     for version, warned in ((ds.results_version, False), (ds.results_version + 1, True)):
-        (plot,) = trip_plot(ds.assign_attrs(results_version=version))
+        (plot,) = trip_plot(ds.assign_attrs(results_version=version), sweep_of(ds))
         assert ("may differ" in plot.caption) == warned

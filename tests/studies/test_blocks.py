@@ -1,17 +1,15 @@
 """What the runner relies on: a point's bits do not depend on its block, or on keys said not to matter."""
 
-from dataclasses import fields, is_dataclass, replace
-from typing import get_args, get_type_hints
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from hsrcore.model import Model
 from pipeline.config import load
-from pipeline.config.keys import MODEL
 from pipeline.studies import STUDIES
 from pipeline.sweep import block_at
-from tests.studies.support import block_of, compute
+from tests.studies.support import block_of, compute, other_values
 
 SWEEPS = {
     "allocation": "L=3,9 R_th=0.4,2.5 d_0=-20.5,700,2500 algorithm=iterative,proposed,optimal,dual runs=3",
@@ -46,29 +44,6 @@ def test_a_point_does_not_depend_on_its_block(name, more):
             np.testing.assert_array_equal(alone[variable.name].item(), whole[variable.name][index])
 
 
-def other_values(group, prefix=""):
-    """For every model parameter, a value that is not its own."""
-    for field in fields(group):
-        value, key = getattr(group, field.name), prefix + field.name
-        if is_dataclass(value):
-            yield from other_values(value, key + ".")
-        elif isinstance(value, str):
-            yield (
-                key,
-                next(one for one in get_args(get_type_hints(type(group))[field.name])[::-1] if one != value),
-            )
-        else:
-            yield key, not value if isinstance(value, bool) else other_number(MODEL[key], value)
-
-
-def other_number(key, value):
-    if key.name == "uplink.share":
-        return 0.5  # its default stands for 1 here
-    if value in (None, 0, np.inf):
-        return key.kind(300 if key.spec.units == "m" else 1 if key.in_range(1) else key.spec.high)
-    return key.kind(2 * value if key.in_range(2 * value) else value / 2)
-
-
 # Between them, these feel every key: the budgets are short on both hops, and each choice of code is taken.
 STRAINED = "L=3 train.users_per_wagon=4 access.rbs=4 access.power_dbm=-52 R_th=0.3"
 STRAINED += " radio.rbs=6 direct.rbs=8 radio.power_dbm=30"
@@ -79,7 +54,9 @@ DIRECT = [
 ]
 FIELD = "channel.knowledge=delayed channel.feedback_ms=0.1 train.speed_kmh=1500 R_th=0.4 radio.power_dbm=45"
 FIELD += " uplink.rate_mbps=0.2 uplink.power_dbm=18 access.power_dbm=0"
-TRIPS = "criterion=trip runs=16 handover.step_s=2 handover.filter_s=0.5 train.speed_kmh=1500 radio.power_dbm=10"
+TRIPS = (
+    "criterion=trip runs=16 handover.step_s=2 handover.filter_s=0.5 train.speed_kmh=1500 radio.power_dbm=10"
+)
 PROBES = {
     "allocation": (
         "d_0=200,3000,9000 runs=30 algorithm=proposed,optimal",
@@ -92,23 +69,31 @@ PROBES = {
     ),
     "reliability": (
         "target_outage=0.45 runs=40 line.sites=4 line.neighbours=1 access.power_dbm=-50",
-        ["line.sites=2 line.neighbours=4 channel.shadowing_db=15", TRIPS, FIELD, "", OTHER_CHOICES, *DIRECT],
+        [
+            "line.sites=2 line.neighbours=4 channel.shadowing_db=15",
+            TRIPS,
+            FIELD,
+            f"{FIELD} uplink.power_dbm=-5 channel.fading=ricean",
+            "",
+            OTHER_CHOICES,
+            *DIRECT,
+        ],
     ),
     "trip": (
-        "runs=6 train.speed_kmh=1500 radio.power_dbm=10 line.sites=5 line.neighbours=1",
+        "runs=12 train.speed_kmh=1500 radio.power_dbm=10 line.sites=5 line.neighbours=1",
         ["", OTHER_CHOICES, FIELD],
     ),
 }
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("name", PROBES)
 def test_a_key_has_an_effect_if_and_only_if_it_is_said_to(name, monkeypatch):
     """The second half shows that the first could fail."""
-    monkeypatch.setattr("hsrcore.planning.reliability._FIRST_LOOK", 1)  # quicker with so few runs
+    monkeypatch.setattr("hsrcore.planning.search._FIRST_LOOK", 1)  # quicker with so few runs
     monkeypatch.setattr("hsrcore.planning.criteria._PLACES", [(0.5, 0.0), (1.0, 0.0)])
-    monkeypatch.setattr("hsrcore.planning.reliability._Trial.limit", lambda *_: 0)
-    for search in ("_scan", "_descend"):  # the keys are felt in the outage at any spacing
-        monkeypatch.setattr(f"hsrcore.planning.reliability.{search}", lambda trial: (800, True))
+    monkeypatch.setattr("hsrcore.planning.search.Trial.limit", lambda *_: 0)
+    for search in ("scan", "descend"):  # the keys are felt in the outage at any spacing
+        monkeypatch.setattr(f"hsrcore.planning.reliability.{search}", lambda trial: (950, True))
     study, (common, probes) = STUDIES[name], PROBES[name]
     unfelt = {key for key, _ in other_values(Model()) if study.uses(key)}
     for probe in probes:

@@ -62,7 +62,7 @@ def test_a_relay_is_served_by_each_site_in_turn_in_either_direction(direction):
 def test_any_table_of_mean_losses_will_do():
     def by_id(model, sites, place_m):
         loss_db = np.broadcast_to(100.0 + sites.id, (*place_m.shape, len(sites)))
-        return loss_db, np.ones_like(loss_db)
+        return loss_db, np.ones_like(loss_db), loss_db < 0, loss_db > 0
 
     power = planning(Deployment(FLAT, 1, sites_at([0, 10], [9, 4]), by_id)).power
     needed = 50 * (2 ** (25 * 1e5 / 180e3 / 50) - 1) * reference.NOISE * 10 ** ((104 - 14) / 10)

@@ -7,6 +7,10 @@ from hsrcore.model import Handover
 from hsrcore.snapshot.handover import a3_config, new_handover_state, run_handover
 
 
+def follow(a3, state, ids, cnr_db, seconds):
+    return run_handover(a3, state, ids, cnr_db, np.ones(cnr_db.shape, bool), seconds)
+
+
 def plain_handover(cnr_db, smoothing, hysteresis_db, trigger_steps):
     filtered, site, better, sites = cnr_db[0], cnr_db[0].argmax(), 0, []
     for measured in cnr_db:
@@ -25,7 +29,7 @@ def test_handover_follows_the_plain_rule_across_pieces_that_list_the_sites_in_an
     state, found = new_handover_state(1, 4), []
     for piece in np.split(cnr_db, 20):
         order = rng.permutation(4)
-        intervals = run_handover(a3, state, ids[order], piece[..., order].copy(), np.full(100, 0.04))
+        intervals = follow(a3, state, ids[order], piece[..., order].copy(), np.full(100, 0.04))
         found += order[intervals.site[:, 0]].tolist()
     assert found == plain_handover(cnr_db[:, 0], 1 - np.exp(-0.04 / 0.2), 1, 3)
     assert state.relay["handovers"] == np.count_nonzero(np.diff(found)) > 20
@@ -35,6 +39,6 @@ def test_handover_follows_the_plain_rule_across_pieces_that_list_the_sites_in_an
 def test_a_site_that_goes_out_of_reach_on_either_side_is_left_at_once(later, cnr_db, best):
     a3, state = a3_config(Handover(hysteresis_db=50, filter_s=0)), new_handover_state(1, 2)
     serving_first = [9.0, 0.0] if best == 6 else [0.0, 9.0]
-    run_handover(a3, state, np.array([5, 6]), np.array([[serving_first]]), np.ones(1))
-    intervals = run_handover(a3, state, np.array(later), np.array([[cnr_db]]), np.ones(1))
+    follow(a3, state, np.array([5, 6]), np.array([[serving_first]]), np.ones(1))
+    intervals = follow(a3, state, np.array(later), np.array([[cnr_db]]), np.ones(1))
     assert (later[intervals.site[-1, 0]], state.relay["handovers"]) == (best, 1)

@@ -1,0 +1,88 @@
+"""Planning a route, from files to the report. The real line needs HSR_TEST_DATA."""
+
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import chdir
+
+import numpy as np
+
+from benchmarks.figure import Figure, median_seconds, show
+from benchmarks.scale import usage_of
+from benchmarks.whole_run import HSR
+from hsrcore.channel.route_loss import RouteLoss
+from pipeline.config import load
+from pipeline.sweep import block_at
+from tests import reference_terrain
+from tests.geo.support import DATA, GEOD, geotiff, hills, straight
+
+PLAN = ["sweep=train", "study=siting", "line.site_offset_m=20"]
+
+
+def path_loss() -> Figure:
+    heights = hills()
+    sweep = load(None, [*PLAN, f"route.file={straight(30_000)}", f"route.terrain={geotiff(heights)}"]).sweep
+    corridor, model = sweep.corridor, block_at(sweep, {}).model
+
+    def table() -> np.ndarray:
+        corridor.diffraction.clear()
+        return RouteLoss(corridor, model).table().values
+
+    paths, started = np.isfinite(table()).sum(), time.process_time()
+    for _ in range(10):
+        table()
+    ours = (time.process_time() - started) / 10 / paths  # of all threads together
+    lon, lat = corridor.track.lon_lat(corridor.points.chainage_m)
+    cases = []
+    for x, y in zip(corridor.masts.lon[::10], corridor.masts.lat[::10], strict=True):
+        lengths_m = GEOD.inv(np.full_like(lon, x), np.full_like(lat, y), lon, lat)[2]
+        for at in np.flatnonzero(lengths_m <= 10_000):
+            ends = [
+                ((43.8 - north) * 1200, (east - 5) * 1200) for east, north in ((x, y), (lon[at], lat[at]))
+            ]
+            cases.append((heights, *ends, lengths_m[at], 32, corridor.points.rail_m[at]))
+    theirs = median_seconds(lambda: [reference_terrain.path_loss(*case) for case in cases]) / len(cases)
+    measured = f"{theirs / ours:.0f} times as fast ({ours * 1e6:.2f} against {theirs * 1e6:.0f} µs)"
+    return Figure("One path's loss over terrain", "plain NumPy", measured, "100 times", theirs >= 100 * ours)
+
+
+def to_the_report(name: str, *settings: str) -> tuple[float, float]:
+    """Seconds, and the most bytes."""
+    run, report = usage_of("run", *PLAN, *settings, f"store={name}.zarr"), usage_of("report", f"{name}.zarr")
+    return run.seconds + report.seconds, 1e6 * max(run.megabytes, report.megabytes)
+
+
+def measure() -> Iterator[Figure]:
+    data = DATA.resolve()
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        yield path_loss()
+        if not data.is_dir():
+            return
+        line = [
+            f"route.file={data}/routes/lgv-line.geojson",
+            f"route.tunnels={data}/routes/lgv-tunnels.geojson",
+        ]
+        hilly = [*line, f"route.terrain={data}/terrain", "route.start_km=646"]
+        subprocess.run(
+            [HSR, "run", *PLAN, *hilly, "route.end_km=650", "target_outage=0.1"],
+            check=True,
+            capture_output=True,
+        )
+        seconds, _ = to_the_report("hilly", *hilly)
+        yield Figure(
+            "65 km with terrain, from files to report", "", f"{seconds:.0f} s", "60 s", seconds <= 60
+        )
+        (tenth, _), (seconds, memory) = (
+            to_the_report("tenth", *line, "route.end_km=71.1"),
+            to_the_report("all", *line),
+        )
+        yield Figure("711 km without terrain", "", f"{seconds:.0f} s", "300 s", seconds <= 300)
+        measured = f"{seconds / tenth:.1f} times as long, in {memory / 1e6:.0f} MB"
+        yield Figure(
+            "The same", "a tenth of it", measured, "12 times, in 2 GB", seconds <= 12 * tenth and memory < 2e9
+        )
+
+
+if __name__ == "__main__":
+    show(measure())

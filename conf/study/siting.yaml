@@ -1,0 +1,4 @@
+# @package _global_
+# The cheapest masts that cover a real line.
+study: siting
+runs: null

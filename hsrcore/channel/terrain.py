@@ -1,0 +1,184 @@
+"""Profiles of the terrain, and their diffraction from every mast to every point of the track in its reach."""
+
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from hsrcore.channel.diffraction import diffraction_db
+from hsrcore.channel.path_loss import OUTDOOR_RANGE_M
+from hsrcore.compiler.arrays import Floats, Ints, chunks, floats, ints
+from hsrcore.compiler.jit import jitable, kernel
+from hsrcore.model import Model
+from hsrcore.topology.corridor import TILE, Corridor, Ragged, Terrain, cartesian, in_the_open
+from hsrcore.version import EngineError
+
+REACH_M = OUTDOOR_RANGE_M[1]
+_PROFILE_STEP_M = 50.0
+_MASTS_AT_ONCE = 32
+_TABLES_KEPT = 32
+_MOST_THREADS = 8
+
+
+class _Ends(NamedTuple):
+    xyz: Floats  # (ends, 3)
+    column: Floats  # in the terrain's lattice
+    row: Floats
+    height_m: Floats  # a mast's above the ground, and a roof's above the sea; NaN in a tunnel
+
+
+def heights_at(terrain: Terrain, lon: Floats, lat: Floats) -> Floats:
+    """Metres above the sea, between the lattice's nodes. Where there is no terrain, it raises."""
+    heights = np.empty(len(lon))
+    _fill_heights(terrain, *terrain.cells(floats(lon), floats(lat)), heights)
+    for index in np.flatnonzero(np.isnan(heights))[:1]:
+        north, east = lat[index], lon[index]
+        ns, ew = "NS"[int(north < 0)], "EW"[int(east < 0)]
+        raise EngineError(
+            f"route.terrain has no height at {abs(north):.3f}{ns} {abs(east):.3f}{ew}, in the SRTM tile "
+            f"{ns}{abs(math.floor(north)):02}{ew}{abs(math.floor(east)):03}. Add terrain that covers it, or "
+            "shorten the stretch with route.start_km and route.end_km."
+        )
+    return heights
+
+
+def spans_in_reach(corridor: Corridor) -> Ragged:
+    """Zeros, from each mast's first point in reach to its last, and one more to either side."""
+    points, masts = cartesian(*corridor.track.lon_lat(corridor.points.chainage_m)), corridor.masts
+    spans = np.zeros((len(masts.name), 2), np.int64)
+    _fill_spans(cartesian(masts.lon, masts.lat), points, corridor.points.chainage_m, spans)
+    start = np.append(0, np.cumsum(spans[:, 1] - spans[:, 0]))
+    return Ragged(ints(spans[:, 0]), ints(start), np.zeros(start[-1]))
+
+
+@kernel
+def _fill_spans(masts: Floats, points: Floats, at_m: Floats, spans: Ints) -> None:
+    for mast, span in enumerate(spans):
+        skip_to_m = -math.inf
+        for point in range(len(points)):
+            if at_m[point] >= skip_to_m:  # the track cannot come nearer faster than it runs
+                beyond_m = _distance(masts[mast], points[point]) - REACH_M
+                skip_to_m = at_m[point] + beyond_m
+                if beyond_m <= 0.0:
+                    span[0], span[1] = span[0] if span[1] else max(point - 1, 0), min(point + 2, len(points))
+
+
+@jitable
+def _distance(one: Floats, other: Floats) -> float:
+    return math.sqrt((one[0] - other[0]) ** 2 + (one[1] - other[1]) ** 2 + (one[2] - other[2]) ** 2)
+
+
+def table_key(model: Model) -> tuple[float, ...]:
+    """All that the diffraction depends on."""
+    return model.line.site_height_m, model.train.height_m, model.radio.carrier_ghz, model.route.clutter_m
+
+
+def diffraction_table(corridor: Corridor, model: Model, advance: Callable[[int], object] = int) -> Ragged:
+    """In dB. The corridor keeps it for every model that shares it. `advance` is told of the masts done."""
+    if (key := table_key(model)) not in corridor.diffraction:
+        while len(corridor.diffraction) >= _TABLES_KEPT:
+            del corridor.diffraction[next(iter(corridor.diffraction))]
+        corridor.diffraction[key] = _work_out(corridor, model, advance)
+    return corridor.diffraction[key]
+
+
+def _work_out(corridor: Corridor, model: Model, advance: Callable[[int], object]) -> Ragged:
+    terrain, masts, at_m = corridor.terrain, corridor.masts, corridor.points.chainage_m
+    assert terrain is not None
+    table, (lon, lat) = spans_in_reach(corridor), corridor.track.lon_lat(at_m)
+    is_open = in_the_open(corridor.tunnels_m, at_m)
+    roof_m = np.where(is_open, corridor.points.rail_m + model.train.height_m, np.nan)
+    tops = _Ends(
+        cartesian(masts.lon, masts.lat),
+        *terrain.cells(masts.lon, masts.lat),
+        masts.heights_m(model.line.site_height_m),
+    )
+    roofs = _Ends(cartesian(lon, lat), *terrain.cells(lon, lat), roof_m)
+    # The points just out of reach are worked out too, for the interpolation.
+    settings = floats([model.radio.carrier_ghz, model.route.clutter_m, REACH_M + model.route.step_m])
+
+    def work(part: slice) -> int:
+        profile = np.empty((3, int(settings[2] / _PROFILE_STEP_M) + 4))
+        _fill_table(terrain, tops, roofs, settings, np.arange(part.start, part.stop), profile, table)
+        return part.stop - part.start
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+        for done in threads.map(work, chunks(len(masts.name), _MASTS_AT_ONCE)):
+            advance(done)
+    for mast in range(len(masts.name)) if not is_open.all() or np.isnan(table.values).any() else ():
+        span, values = table.of(mast)
+        for point in span.start + np.flatnonzero(np.isnan(values))[:1]:
+            ends = np.array([[masts.lon[mast], masts.lat[mast]], [lon[point], lat[point]]])
+            heights_at(
+                terrain,
+                *np.linspace(
+                    ends[0], ends[1], _profile_points(math.dist(tops.xyz[mast], roofs.xyz[point]))
+                ).T,
+            )
+            raise EngineError(
+                f"route.terrain ends under a path from {masts.name[mast]}. Add terrain around it."
+            )
+        if (known := is_open[span]).any():  # a tunnel takes its nearer portal's value
+            index = np.flatnonzero(known)
+            values[:] = values[index[np.searchsorted((index[1:] + index[:-1]) / 2, np.arange(len(values)))]]
+    return table
+
+
+@kernel
+def _fill_table(
+    terrain: Terrain, tops: _Ends, roofs: _Ends, settings: Floats, masts: Ints, profile: Floats, table: Ragged
+) -> None:
+    ghz, clutter_m, reach_m = settings[0], settings[1], settings[2]
+    for mast in masts:
+        column, row, top = tops.column[mast], tops.row[mast], tops.xyz[mast]
+        for place in range(table.start[mast], table.start[mast + 1]):
+            point = table.first[mast] + place - table.start[mast]
+            length_m = _distance(top, roofs.xyz[point])
+            if not 1.0 < length_m <= reach_m or math.isnan(roofs.height_m[point]):
+                continue
+            count, total = _profile_points(length_m), 0.0
+            at, ground, cover = profile[0, :count], profile[1, :count], profile[2, :count]
+            east, north = (roofs.column[point] - column) / (count - 1), (roofs.row[point] - row) / (count - 1)
+            step_km = length_m / 1000 / (count - 1)
+            for index in range(count):
+                height = _height(terrain, column + index * east, row + index * north)
+                at[index], ground[index], cover[index] = index * step_km, height, height + clutter_m
+                total += height
+            near_m = ground[0] + tops.height_m[mast]
+            loss_db = diffraction_db(at, ground, cover, near_m, roofs.height_m[point], ghz, True)
+            table.values[place] = math.nan if math.isnan(total) else loss_db
+
+
+@jitable
+def _profile_points(length_m: float) -> int:
+    return max(int(length_m / _PROFILE_STEP_M + 0.5), 2) + 1
+
+
+@kernel
+def _fill_heights(terrain: Terrain, column: Floats, row: Floats, heights: Floats) -> None:
+    for index in range(len(heights)):
+        heights[index] = _height(terrain, column[index], row[index])
+
+
+@jitable
+def _height(terrain: Terrain, column: float, row: float) -> float:
+    rows, columns = terrain.tile.shape
+    if not (0.0 <= column < columns * TILE and 0.0 <= row < rows * TILE):
+        return math.nan
+    whole_x, whole_y = np.int64(column), np.int64(row)
+    size, one, x, y = np.uint64(TILE), np.uint64(1), np.uint64(whole_x), np.uint64(whole_y)
+    tile = terrain.tile[y // size, x // size]
+    if tile < 0:
+        return math.nan
+    east, north, x, y, nodes = (
+        column - whole_x,
+        row - whole_y,
+        x % size,
+        y % size,
+        terrain.height_m[np.uint64(tile)],
+    )
+    south = nodes[y, x] + east * (nodes[y, x + one] - nodes[y, x])
+    return south + north * (nodes[y + one, x] + east * (nodes[y + one, x + one] - nodes[y + one, x]) - south)

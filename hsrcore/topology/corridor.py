@@ -1,0 +1,105 @@
+"""A real line, with its tunnels, masts and terrain: all that was read from a planner's files."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hsrcore.compiler.arrays import Floats, Ints, Mask, ints
+
+TILE = 128  # cells along the side of a tile of terrain
+_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3  # WGS 84
+
+
+class Track(NamedTuple):
+    """The centre line's vertices. It has none if only a table of losses was given."""
+
+    chainage_m: Floats
+    lon: Floats
+    lat: Floats
+
+    def lon_lat(self, at_m: Floats) -> tuple[Floats, Floats]:
+        if not len(self.lon):
+            return np.full(at_m.shape, np.nan), np.full(at_m.shape, np.nan)
+        return np.interp(at_m, self.chainage_m, self.lon), np.interp(at_m, self.chainage_m, self.lat)
+
+
+class Points(NamedTuple):
+    """Where the planned stretch is judged. Heights are above the sea, and NaN without terrain."""
+
+    chainage_m: Floats
+    ground_m: Floats
+    rail_m: Floats
+
+
+class Masts(NamedTuple):
+    """Those that may be chosen, in order along the line."""
+
+    name: NDArray[np.str_]
+    chainage_m: Floats
+    lon: Floats
+    lat: Floats
+    height_m: Floats  # NaN where `line.site_height_m` holds
+    cost: Floats
+    existing: Mask
+
+    @property
+    def id(self) -> Ints:
+        """The number that keys a mast's draws. It depends on the name alone."""
+        return ints([int(hashlib.sha256(name.encode()).hexdigest()[:15], 16) for name in self.name])
+
+    def heights_m(self, usual_m: float) -> Floats:
+        return np.where(np.isnan(self.height_m), usual_m, self.height_m)
+
+
+class Terrain(NamedTuple):
+    """Heights on a lattice of longitude and latitude, in the tiles that lie near the line."""
+
+    height_m: NDArray[np.float32]  # (tiles, TILE + 1, TILE + 1), from the south-west; NaN where unknown
+    tile: Ints  # (rows, columns): an index into those, or −1
+    frame: Floats  # the west and south edges in degrees, and the cells in a degree
+
+    def cells(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+        west, south, per_degree = self.frame
+        return (lon - west) * per_degree, (lat - south) * per_degree
+
+
+class Ragged(NamedTuple):
+    """For each mast, a value at each of some consecutive points."""
+
+    first: Ints  # (masts,): the first of its points
+    start: Ints  # (masts + 1,): where its values begin
+    values: Floats
+
+    def of(self, mast: int) -> tuple[slice, Floats]:
+        values = self.values[self.start[mast] : self.start[mast + 1]]
+        return slice(self.first[mast], self.first[mast] + len(values)), values
+
+
+@dataclass(frozen=True, eq=False)
+class Corridor:
+    track: Track
+    points: Points
+    masts: Masts
+    tunnels_m: Floats  # (tunnels, 2): the chainages of their portals, ascending
+    terrain: Terrain | None = None
+    losses: Ragged | None = None  # the planner's own, in dB; NaN is out of reach
+    diffraction: dict[Any, Ragged] = field(default_factory=dict)  # the tables worked out so far
+
+    @property
+    def is_flat(self) -> bool:
+        return bool(np.isnan(self.points.rail_m[0]))
+
+
+def in_the_open(tunnels_m: Floats, at_m: Floats) -> Mask:
+    return np.searchsorted(tunnels_m.ravel(), at_m, "right") % 2 == 0
+
+
+def cartesian(lon: Floats, lat: Floats) -> Floats:
+    """Metres from the Earth's centre, on a new last axis. Over 10 km, a chord is a millimetre short."""
+    lon, lat = np.radians(lon), np.radians(lat)
+    normal = _RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
+    across, up = normal * np.cos(lat), normal * (1 - _ECCENTRICITY_SQUARED) * np.sin(lat)
+    return np.stack([across * np.cos(lon), across * np.sin(lon), up], -1)

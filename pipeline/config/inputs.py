@@ -1,0 +1,67 @@
+"""Input files are settings: a sweep knows them by their content, and carries what was read from them."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from hsrcore.model import Model
+from hsrcore.version import EngineError
+from pipeline.config.keys import FILES, MODEL
+from pipeline.errors import InputError
+from pipeline.files import local_path
+from pipeline.studies.routes import is_on_a_route
+from pipeline.sweep import Sweep, block_at
+
+_EXTRA = ("shapely", "pyproj", "pyogrio", "rasterio")
+
+
+def with_inputs(sweep: Sweep) -> Sweep:
+    """The same sweep with a corridor, and with digests in place of its files' names."""
+    for key in (key for table in sweep.preset_tables for key in table if not MODEL[key].sweepable):
+        raise InputError(
+            f"{key} has one value in a store, so it cannot differ between scenarios or conditions."
+        )
+    model = block_at(sweep, dict.fromkeys(sweep.dims, 0)).model
+    if not is_on_a_route(model):
+        return sweep
+    files = {
+        key.removeprefix("route."): _file(key, str(sweep.fixed[key])) for key in FILES if sweep.fixed[key]
+    }
+    _check_together(sweep.study, model)
+    try:
+        from pipeline.geo.corridor import read_corridor
+
+        corridor, digests = read_corridor(model.route, files, model.line.site_offset_m)
+    except ModuleNotFoundError as error:
+        if error.name not in _EXTRA:
+            raise
+        raise InputError(
+            f'Routes need {error.name}. In the folder of hsr, run: pip install -e ".[geo]"'
+        ) from None
+    except EngineError as error:
+        raise InputError(str(error).replace("route.terrain", str(files.get("terrain")), 1)) from None
+    return replace(
+        sweep,
+        fixed={**sweep.fixed, **{f"route.{key}": one for key, one in digests.items()}},
+        corridor=corridor,
+    )
+
+
+def _file(key: str, name: str) -> Path:
+    path = local_path(name, key)
+    if not (os.path.isfile(path) or (key == "route.terrain" and os.path.isdir(path))):  # noqa: PTH112, PTH113
+        fix = "Give the file itself, or use `hsr resume`" if name.startswith("sha256:") else "Check its path"
+        raise InputError(f"{key}: there is no file {path}. {fix}.")
+    return path
+
+
+def _check_together(study: str, model: Model) -> None:
+    route = model.route
+    if route.losses and route.terrain:
+        raise InputError("route.losses takes the place of the losses over route.terrain. Give one of them.")
+    if route.tunnels and not route.file:
+        raise InputError("route.tunnels needs the line that they are on. Give route.file.")
+    if study != "siting" and not (route.sites or route.losses):
+        raise InputError(
+            f"study={study} on a route needs its masts. Give route.sites, as study=siting exports them."
+        )

@@ -1,0 +1,157 @@
+"""The cheapest masts that cover a real line."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hsrcore.compiler.arrays import Floats
+from hsrcore.planning.targets import FEWEST_TRIPS, Limit
+from pipeline.errors import InputError
+from pipeline.studies import trip
+from pipeline.studies.checks import check_model
+from pipeline.studies.common import FIELD, rates_of, wagons_of
+from pipeline.studies.look import Look, Presentation, Topic
+from pipeline.studies.remedies import remedies
+from pipeline.studies.routes import ON_A_ROUTE, corridor_of, is_on_a_route, route_notes
+from pipeline.studies.study import Block, Coordinate, Dimension, Study, Variable
+
+
+def compute(block: Block) -> dict[str, Floats]:
+    from hsrcore.planning.criteria import Question
+    from hsrcore.planning.siting import plan_sites
+
+    corridor, trains, rates = corridor_of(block), wagons_of(block), rates_of(block).tolist()
+    at_m, lengths = (
+        corridor.points.chainage_m,
+        {"site": len(corridor.masts.name), "km": len(corridor.points.chainage_m)},
+    )
+    results = {
+        one.name: np.full((*block.shape, *(lengths[dim.name] for dim in one.own_dims)), np.nan)
+        for one in STUDY.variables
+    }
+    for point in np.ndindex(block.shape):
+        target, algorithm = float(block.axes["target_outage"][point[2]]), block.algorithms[point[3]]
+        plan = plan_sites(
+            Question(block.model, trains[point[0]], rates[point[1]], algorithm, block.seed, target),
+            corridor,
+            block.runs,
+        )
+        values: dict[str, Any] = {
+            "limit": plan.limit,
+            "tunnel_m": np.diff(corridor.tunnels_m.clip(at_m[0], at_m[-1])).sum(),
+        }
+        if plan.chosen is not None and plan.drive:
+            own = (
+                "budget_loss_db",
+                "max_loss_db",
+                "chosen",
+                "cost_bound",
+                "uncovered_m",
+                "loss_db",
+                "serving",
+            )
+            values |= {name: getattr(plan, name) for name in own} | {
+                "sites": plan.chosen.sum(),
+                "cost": corridor.masts.cost[plan.chosen].sum(),
+                "availability": 1 - plan.drive.outage,
+                "availability_low": 1 - plan.drive.high,
+                "availability_high": 1 - plan.drive.low,
+                "outage": plan.drive.along,
+            }
+        for name, value in values.items():
+            results[name][point] = value
+    return results
+
+
+def check(block: Block) -> list[str]:
+    if not is_on_a_route(block.model):
+        raise InputError("study=siting needs a line. Give route.file, or route.losses.")
+    if block.runs and block.runs < FEWEST_TRIPS // 2:
+        raise InputError(
+            f"runs={block.runs} is too few for an interval. Give {FEWEST_TRIPS // 2}, or leave runs out."
+        )
+    return route_notes(block) + check_model(block)
+
+
+def warm_up(block: Block) -> None:
+    from pipeline.studies import planning
+
+    axes = {**block.axes, "tau": np.ones(1), "d_0": np.zeros(1), "run": np.zeros(1, int)}
+    for study in (trip.STUDY, planning.STUDY):
+        study.warm_up(replace(block, axes={axis: axes[axis] for axis in study.axes}))
+
+
+def findings(summary: Any) -> list[str]:
+    from pipeline.analysis.labels import setting
+
+    notes = ["Some plans miss the target."] * bool((summary["limit"] > 0).any()) + remedies(
+        summary["limit"].values
+    )
+    if np.any(setting(summary, "channel.knowledge") == "instant"):
+        notes.append("The scheduler knows every fade here. conditions=field plans for a moving train.")
+    return notes
+
+
+def _sites(block: Block) -> list[Coordinate]:
+    masts = corridor_of(block).masts
+    return [
+        Coordinate("site", "site", masts.name, "1", "id of the mast"),
+        Coordinate("site_lon", "site", masts.lon, "degrees_east", "longitude of the mast"),
+        Coordinate("site_lat", "site", masts.lat, "degrees_north", "latitude of the mast"),
+        Coordinate("site_km", "site", masts.chainage_m / 1000, "km", "distance of the mast along the line"),
+    ]
+
+
+def _points(block: Block) -> list[Coordinate]:
+    at_m = corridor_of(block).points.chainage_m
+    lon, lat = corridor_of(block).track.lon_lat(at_m)
+    return [
+        Coordinate("km", "km", at_m / 1000, "km", "distance along the line"),
+        Coordinate("lon", "km", lon, "degrees_east", "longitude"),
+        Coordinate("lat", "km", lat, "degrees_north", "latitude"),
+    ]
+
+
+_SITE = (Dimension(("site", "site_lon", "site_lat", "site_km"), _sites, ("line.site_offset_m",)),)
+_KM = (Dimension(("km", "lon", "lat"), _points, ()),)
+_SERVED = Look(
+    logarithmic=True, complement="share of user-time without service", limit=("target", "target_outage")
+)
+
+STUDY = Study(
+    name="siting",
+    description="the cheapest masts that cover a real line",
+    axes=("L", "R_th", "target_outage", "algorithm"),
+    variables=(
+        Variable("sites", "1", "sites chosen"),
+        Variable("cost", "1", "their cost", look=Look(bound="cost_bound")),
+        Variable("cost_bound", "1", "least cost of any cover"),
+        Variable(
+            "budget_loss_db", "dB", "most path loss by the link budget", look=Look(tabled="in the report")
+        ),
+        Variable("max_loss_db", "dB", "most path loss that counts as covered"),
+        Variable("uncovered_m", "m", "open track that no candidate covers"),
+        Variable("tunnel_m", "m", "track in tunnels"),
+        Variable("availability", "1", "served share of user-time in the open", look=_SERVED),
+        Variable("availability_low", "1", "lower 95% limit of the availability"),
+        Variable("availability_high", "1", "upper 95% limit of the availability"),
+        Variable(
+            "limit", "1", "what loses the most users, if the target is missed", flags=tuple(Limit.__members__)
+        ),
+        Variable("chosen", "1", "1 for a mast of the plan", own_dims=_SITE),
+        Variable("loss_db", "dB", "path loss from the strongest chosen site", own_dims=_KM),
+        Variable("serving", "1", "index of that site", own_dims=_KM),
+        Variable("outage", "1", "share of user-time without service, near the point", own_dims=_KM),
+    ),
+    shown=Presentation(
+        (Topic("sites", "Sites and service", ("sites", "cost", "availability")),),
+        findings,
+        chooses_masts=True,
+    ),
+    compute=compute,
+    check=check,
+    warm_up=warm_up,
+    unused=("tau", "d_0", "certify", "criterion", "direct.*", "line.sites", "line.spacing_m"),
+    only_if=(*FIELD, *ON_A_ROUTE),
+)
