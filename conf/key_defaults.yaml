@@ -14,6 +14,7 @@ rbs_per_relay: all          # RBs for each relay
 link: relays                # how the users are reached
 certify: false              # whether `optimal` also proves a lower bound
 criterion: position         # where `reliability` must meet its target
+sampling: plain             # how `reliability` draws the shadowing
 radio:
   carrier_ghz: 2.6            # carrier frequency, in GHz
   rbs: 50                     # resource blocks (RBs)
@@ -111,6 +112,17 @@ handover:
   interruption_s: 0.05        # time for which a relay carries nothing as it changes, in s
   filter_s: 2                 # time constant of the measurement filter, in s
   step_s: 0.04                # time between measurements, and between allocations, in s
+precision:
+  served: null                # half-width of the 95% interval of served at which a point stops, in users
+  served_access: null         # half-width of the 95% interval of served_access at which a point stops, in users
+  P_BS: null                  # half-width of the 95% interval of P_BS at which a point stops, in dB
+  P_MR: null                  # half-width of the 95% interval of P_MR at which a point stops, in dB
+  P_bound: null               # half-width of the 95% interval of P_bound at which a point stops, in dB
+  outage: null                # half-width of the 95% interval of outage at which a point stops
+  availability: null          # half-width of the 95% interval of availability at which a point stops
+  longest_outage: null        # half-width of the 95% interval of longest_outage at which a point stops, in s
+  handovers: null             # half-width of the 95% interval of handovers at which a point stops
+  energy: null                # half-width of the 95% interval of energy at which a point stops, in dB
 cluster:
   workers: null               # workers to start; null leaves the choice to hsr
   address: null               # a running Dask scheduler to use, such as tcp://127.0.0.1:8786

@@ -18,9 +18,9 @@ def fraction_interval(
     tail = (1 - confidence) / 2
     with np.errstate(divide="ignore", invalid="ignore"):
         scatter = np.maximum(squares - total**2 / runs, 0)
-        high = _gamma_quantile(total + 1, scatter + 1, 1 - tail) / runs
-        rare = np.where(scatter > 0, _gamma_quantile(total, scatter, tail), 0) / runs
-        common = 1 - _gamma_quantile(runs - total + 1, scatter + 1, 1 - tail) / runs
+        high = gamma_quantile(total + 1, scatter + 1, 1 - tail) / runs
+        rare = np.where(scatter > 0, gamma_quantile(total, scatter, tail), 0) / runs
+        common = 1 - gamma_quantile(runs - total + 1, scatter + 1, 1 - tail) / runs
         low = np.where(total < runs / 2, np.maximum(np.minimum(rare, total / runs), common), common)
     return np.where(runs > 0, np.clip(low, 0, 1), np.nan), np.where(runs > 0, np.minimum(high, 1), np.nan)
 
@@ -33,10 +33,10 @@ def skewed_interval(
     M. P. Fay and E. J. Feuer, Statistics in Medicine 16(7), 1997.
     """
     scatter, tail = max(squares - total**2 / runs, 0), (1 - confidence) / 2
-    low = min(float(_gamma_quantile(total, scatter, tail)), total) if scatter > 0 else total
-    high = _gamma_quantile(total + largest, scatter + largest**2, 1 - tail)
+    low = min(float(gamma_quantile(total, scatter, tail)), total) if scatter > 0 else total
+    high = gamma_quantile(total + largest, scatter + largest**2, 1 - tail)
     return low / runs, min(float(high) / runs, 1.0)
 
 
-def _gamma_quantile(mean: NDArray | float, variance: NDArray | float, share: float) -> NDArray:
+def gamma_quantile(mean: NDArray | float, variance: NDArray | float, share: float) -> NDArray:
     return gammaincinv(mean**2 / variance, share) * variance / mean

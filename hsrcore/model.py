@@ -203,6 +203,7 @@ class Model:
     link: LinkName = parameter("relays", "how the users are reached")
     certify: bool = parameter(False, "whether `optimal` also proves a lower bound")
     criterion: Literal["position", "trip"] = parameter("position", "where `reliability` must meet its target")
+    sampling: Literal["plain", "importance"] = parameter("plain", "how `reliability` draws the shadowing")
     radio: Radio = Radio()
     channel: Channel = Channel()
     uplink: Uplink = Uplink()

@@ -96,7 +96,7 @@ def test_failed_points_give_status_1(hsr, failing_algorithm):
         (["resume", "missing.zarr", "runs=5"], "Only cluster settings"),
         (["report", "missing.zarr"], "missing.zarr"),
         (["export", "missing.zarr", "table.csv"], "missing.zarr"),
-        (["export", "missing.zarr"], "FILE.csv"),
+        (["export", "missing.zarr"], "required: FILE"),
         (["reproduce", "rusn=5"], "Did you mean runs?"),
         (["stauts"], "Did you mean `hsr status`?"),
         (["L=4"], "Did you mean `hsr run L=4`?"),

@@ -1,7 +1,14 @@
 # @package _global_
 # What each field condition costs: the spacing for 99.9% service, as they are added in turn.
-defaults: [train, _self_]
+defaults:
+  - override /study: reliability
+  - override /scenario: frmcs_n101
 
+L: 8                       # the train of the sweep `train`
+R_th: 0.04
+train:
+  wagon_length_m: 25
+  height_m: 4
 conditions:
   1 ideal:
     criterion: position

@@ -12,7 +12,8 @@ from hsrcore.channel.straight_track import Paths
 from hsrcore.compiler.arrays import Floats, Ints, chunks
 from hsrcore.intervals import fraction_interval, skewed_interval
 from hsrcore.model import Model
-from hsrcore.planning.monte_carlo import simulate
+from hsrcore.planning.importance import ShadowTilt
+from hsrcore.planning.monte_carlo import Tilt, simulate
 from hsrcore.planning.targets import FEWEST_TRIPS
 from hsrcore.planning.trip import Journey, run_trips
 from hsrcore.snapshot.access import access_hop
@@ -30,6 +31,7 @@ _PLACES = [
 _KEY_STRIDE_M = -1e6  # places are this far apart in the shadowing fields
 _RUNS_AT_ONCE = 4096
 _SETTLING_TIMES = 20  # a trip lasts this many times the delays of its handover
+_FEWEST_EVENTS = 50  # as if of equal weight
 _GLANCE_PLACES, _GLANCE_RUNS = 16, 32
 
 
@@ -102,10 +104,15 @@ class AtWorstPosition:
     first_look: int = 1
 
     def users_lost(self, ask: Question, spacing_m: float, place: int, users: Ints, runs: Ints) -> Floats:
+        return self._lost(ask, spacing_m, place, users, runs, None)
+
+    def _lost(
+        self, ask: Question, spacing_m: float, place: int, users: Ints, runs: Ints, tilt: Tilt | None
+    ) -> Floats:
         line = Deployment(ask.model, ask.wagons, even_sites(ask.model.line.sites, spacing_m))
         share, shift = _PLACES[place]
         rear_m, key_m = share * spacing_m + (shift - 0.5) * line.length_m, _KEY_STRIDE_M * (place + 1)
-        return _lost_at(ask, line, np.array([rear_m]), users, runs, np.array([key_m]))
+        return _lost_at(ask, line, np.array([rear_m]), users, runs, np.array([key_m]), tilt)
 
     def interval(self, outage: Sums, confidence: float) -> tuple[float, float]:
         low, high = fraction_interval(*outage[:3], confidence)
@@ -113,6 +120,39 @@ class AtWorstPosition:
 
     def at_least(self, ask: Question, spacing_m: float) -> float:
         return 0.0
+
+
+@dataclass
+class ByImportance(AtWorstPosition):
+    """The same outage, from weighted runs. The wagons' part of it is known from plain runs of their own."""
+
+    first_look: int = 1000
+    in_wagons: tuple[float, float, float] = (0.0, 0.0, 0.0)  # its mean and its limits
+    unseen: float = 0.0  # the weighted loss of a run that the interval allows for, even if it met none
+
+    def users_lost(self, ask: Question, spacing_m: float, place: int, users: Ints, runs: Ints) -> Floats:
+        tilt = ShadowTilt(ask.model.channel, ask.target, ask.seed, runs)
+        lost = self._lost(ask, spacing_m, place, users, runs, tilt) - (ask.users - users.sum(1))
+        return lost * tilt.weights + ask.users * self.in_wagons[0]
+
+    def interval(self, outage: Sums, confidence: float) -> tuple[float, float]:
+        backhaul, (_, least, most) = self._backhaul(outage), self.in_wagons
+        low, high = skewed_interval(*backhaul[:3], max(backhaul.largest, self.unseen), confidence)
+        return low + least, high + most
+
+    def is_degenerate(self, outage: Sums) -> bool:
+        """Whether the estimate rests on a few heavy runs, so that heavier ones may have been missed."""
+        backhaul = self._backhaul(outage)
+        return not backhaul.total**2 > _FEWEST_EVENTS * backhaul.squares > 0
+
+    def _backhaul(self, outage: Sums) -> Sums:
+        (runs, total, squares, largest), mean = outage, self.in_wagons[0]
+        return Sums(
+            runs,
+            max(total - runs * mean, 0),
+            max(squares - mean * (2 * total - runs * mean), 0),
+            largest - mean,
+        )
 
 
 @dataclass
@@ -165,9 +205,17 @@ class AtOneSite(AtWorstPosition):
 
 
 def _lost_at(
-    ask: Question, line: Deployment, rears_m: Floats, users: Ints, runs: Ints, keys_m: Floats | None = None
+    ask: Question,
+    line: Deployment,
+    rears_m: Floats,
+    users: Ints,
+    runs: Ints,
+    keys_m: Floats | None = None,
+    tilt: Tilt | None = None,
 ) -> Floats:
     """The mean over the positions, in each run."""
     rates, algorithms = np.array([ask.rate]), [ask.algorithm]
-    samples = simulate(line, rears_m, rates, algorithms, users[None, None], ask.seed, runs, "users", keys_m)
+    samples = simulate(
+        line, rears_m, rates, algorithms, users[None, None], ask.seed, runs, "users", keys_m, tilt
+    )
     return ask.users - samples.served[0, :, 0].mean(0)

@@ -15,7 +15,7 @@ from hsrcore.topology.link import link_of
 from hsrcore.units import noise_watts
 
 _LOSSES_DB = np.arange(500, 2501) / 10
-_EVENTS, _ACCESS_EVENTS = 50, 5  # over the target: the runs, and those of them that get their own seats
+EVENTS, ACCESS_EVENTS = 50, 5  # over the target: the runs, and those of them that get their own seats
 
 
 def max_path_loss(ask: Question) -> tuple[float, Limit]:
@@ -27,8 +27,8 @@ def max_path_loss(ask: Question) -> tuple[float, Limit]:
     ask = ask._replace(
         model=ask.model.with_values({"channel.site_correlation": 0.0, "criterion": "position"})
     )
-    runs = math.ceil(_EVENTS / ask.target)
-    users = np.resize(ask.wagon_users(range(math.ceil(_ACCESS_EVENTS / ask.target))), (runs, ask.wagons))
+    runs = math.ceil(EVENTS / ask.target)
+    users = np.resize(ask.wagon_users(range(math.ceil(ACCESS_EVENTS / ask.target))), (runs, ask.wagons))
     trial = Trial(ask, AtOneSite(), _LOSSES_DB, range(runs), users)
     rung, met = descend(trial)
     return (_LOSSES_DB[rung], Limit.none) if met else (math.nan, trial.limit(0, 1.0))

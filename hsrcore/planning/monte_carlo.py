@@ -1,6 +1,6 @@
 """The Monte Carlo: the train at fixed positions, each receiver attached to its best base station."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from hsrcore.algorithms import Algorithm
 from hsrcore.allocation.problem import BATCH_GAINS
 from hsrcore.channel.cabin import draw_seats
-from hsrcore.channel.mean_loss import link_geometry
+from hsrcore.channel.mean_loss import LinkGeometry, link_geometry
 from hsrcore.channel.shadowing import bisect_to, draw_large_scale
 from hsrcore.compiler.arrays import Floats, Ints, chunks
 from hsrcore.snapshot.attachment import attach_to_best
@@ -18,6 +18,10 @@ from hsrcore.topology.deployment import Deployment
 
 # The work for a position is shared by all runs, and the work for a run by all positions.
 _POSITIONS_AT_ONCE = 32
+
+Tilt = Callable[
+    [LinkGeometry, slice, Floats], None
+]  # changes the CNRs of some runs in place, as they are drawn
 
 
 class Samples(NamedTuple):
@@ -38,6 +42,7 @@ def simulate(
     runs: Ints,
     wanted: Wanted,
     keys_m: Floats | None = None,
+    tilt: Tilt | None = None,
 ) -> Samples:
     """The paper's performance evaluation method. All rates and algorithms share the draws.
 
@@ -48,7 +53,7 @@ def simulate(
         keys_m: see `link_geometry`.
     """
     samples = Samples(*np.empty((3, len(rates), len(rears_m), len(algorithms), len(runs))))
-    for places, part, cells in draws(deployment, rears_m, seed, runs, keys_m):
+    for places, part, cells in draws(deployment, rears_m, seed, runs, keys_m, tilt):
         positions = places.stop - places.start
         outside = np.tile(deployment.outside(rears_m[places]), (part.stop - part.start, 1))
         for r, rate in enumerate(rates):
@@ -61,7 +66,12 @@ def simulate(
 
 
 def draws(
-    deployment: Deployment, rears_m: Floats, seed: int, runs: Ints, keys_m: Floats | None = None
+    deployment: Deployment,
+    rears_m: Floats,
+    seed: int,
+    runs: Ints,
+    keys_m: Floats | None = None,
+    tilt: Tilt | None = None,
 ) -> Iterator[tuple[slice, slice, Cells]]:
     """Batches of channels: which positions, which runs, and their cells by run and then position."""
     model, on_seats, most = deployment.model, not deployment.link.has_relays, snapshots_at_once(deployment)
@@ -73,6 +83,8 @@ def draws(
                 geometry = link_geometry(deployment, rears_m[places], seats, keys)
                 tree = bisect_to(geometry.key_mm, model.channel.decorrelation_m)
             cnr_db = draw_large_scale(geometry, tree, model.channel, seed, runs[part])
+            if tilt:
+                tilt(geometry, part, cnr_db)
             snapshots = attach_to_best(runs[part], cnr_db, geometry.in_reach)
             yield places, part, draw_cells(deployment, geometry, snapshots, seed)
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsrcore.intervals import fraction_interval
-from hsrcore.planning.criteria import AtWorstPosition, Criterion, OverWholeTrips, Question, Sums
+from hsrcore.intervals import fraction_interval, skewed_interval
+from hsrcore.planning.criteria import AtWorstPosition, ByImportance, Criterion, OverWholeTrips, Question, Sums
 from hsrcore.planning.search import Trial, descend, scan
 from hsrcore.planning.targets import Limit, Reason, enough_runs
 
@@ -14,6 +14,8 @@ from hsrcore.planning.targets import Limit, Reason, enough_runs
 SPACINGS_M = np.unique(np.rint(np.geomspace(100, 200_000, 1525)))
 _BEYOND = 1.15  # the limit is what fails at a spacing this much wider
 _ACCESS_EVENTS = 10  # over the target: the runs that judge the access hop, if the search has fewer
+_ACCESS_USERS = 50  # over the target: the users that do so for importance sampling
+_UNSEEN_WEIGHT = 20  # times the target
 
 
 class Reliability(NamedTuple):
@@ -31,12 +33,10 @@ class Reliability(NamedTuple):
 def widest_spacing(ask: Question, runs: int) -> Reliability:
     """Search on the first `runs` runs, and report the outage on as many more."""
     over_trips = ask.model.criterion == "trip"
-    users = ask.wagon_users(range(max(runs, math.ceil(_ACCESS_EVENTS / ask.target) * over_trips)))
-    lost = 1 - users.sum(-1) / ask.users
-    criterion: Criterion = OverWholeTrips(max(ask.target, lost.max())) if over_trips else AtWorstPosition()
+    criterion, users, most_in_wagons = criterion_for(ask, runs)
     trial = Trial(ask, criterion, SPACINGS_M, range(runs), users)
     floor = (trial.judged(0, 0)[1] if over_trips else trial.in_full(0, trial.worst_place(0))).mean
-    if fraction_interval(*Sums().plus(lost)[:3])[1] >= ask.target:
+    if most_in_wagons >= ask.target:
         return Reliability(Reason.access_hop_too_weak, Limit.wagon_hop, floor)
 
     closer_is_better = not over_trips and ask.model.line.load is None
@@ -50,6 +50,8 @@ def widest_spacing(ask: Question, runs: int) -> Reliability:
     unseen = Trial(ask, criterion, SPACINGS_M, fresh, ask.wagon_users(fresh)).in_full(
         rung, trial.worst_place(rung)
     )
+    if isinstance(criterion, ByImportance) and criterion.is_degenerate(unseen):
+        return Reliability(Reason.weights_degenerate, Limit.none, floor)
     if not met:
         reason, limit = Reason.missed_at_every_spacing, trial.limit(rung, 1.0)
         return Reliability(reason, limit, floor, best_m=SPACINGS_M[rung], best_outage=unseen.mean)
@@ -57,3 +59,22 @@ def widest_spacing(ask: Question, runs: int) -> Reliability:
     if rung == trial.top:
         return Reliability(Reason.met_at_widest_spacing, Limit.none, *found)
     return Reliability(Reason.met, trial.limit(rung, _BEYOND), *found)
+
+
+def criterion_for(ask: Question, runs: int) -> tuple[Criterion, np.ndarray, float]:
+    """Also the users that the access hop serves in each run, and the upper limit of the share it loses."""
+    users = ask.wagon_users(range(access_runs(ask, runs)))
+    lost = Sums().plus(1 - users.sum(-1) / ask.users)
+    if ask.model.sampling == "importance":  # users have their own seats and fades, and so are lost one by one
+        low, high = skewed_interval(*lost[:3], max(lost.largest, 1 / ask.users))
+        return ByImportance(in_wagons=(lost.mean, low, high), unseen=_UNSEEN_WEIGHT * ask.target), users, high
+    criterion = (
+        OverWholeTrips(max(ask.target, lost.largest)) if ask.model.criterion == "trip" else AtWorstPosition()
+    )
+    return criterion, users, float(fraction_interval(*lost[:3])[1])
+
+
+def access_runs(ask: Question, runs: int) -> int:
+    if ask.model.sampling == "importance":
+        return max(runs, math.ceil(_ACCESS_USERS / ask.target / ask.users))
+    return max(runs, math.ceil(_ACCESS_EVENTS / ask.target)) if ask.model.criterion == "trip" else runs

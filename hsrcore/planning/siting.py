@@ -58,7 +58,7 @@ def plan_sites(ask: Question, corridor: Corridor, runs: int | None) -> SitePlan:
         span, loss_db = losses.of(mast)
         loss_db[~is_open[span]] = np.inf
     window_m = ask.wagons * train.wagon_length_m + route.overlap_s * train.speed_kmh / 3.6
-    runs = runs or max(FEWEST_TRIPS, math.ceil(_TRIP_METRES / ask.target / max(at_m[-1] - at_m[0], 10_000)))
+    runs = runs or trips_for(ask.target, corridor)
     tables, best = [], None
     for max_loss_db in budget_db - _LOWER_DB * np.arange(_ROUNDS if route.max_loss_db is None else 1):
         # What only a higher loss reaches stays covered at that loss.
@@ -88,6 +88,12 @@ def plan_sites(ask: Question, corridor: Corridor, runs: int | None) -> SitePlan:
     # Ample power does not help where no site is in reach, so that would pass for a narrow band.
     unreached = np.isinf(best.loss_db).sum() / is_open.sum()  # type: ignore[arg-type]
     return best._replace(limit=Limit.coverage if best.drive and unreached > best.drive.outage / 2 else limit)
+
+
+def trips_for(target: float, corridor: Corridor) -> int:
+    return max(
+        FEWEST_TRIPS, math.ceil(_TRIP_METRES / target / max(np.ptp(corridor.points.chainage_m), 10_000))
+    )
 
 
 def _drive(ask: Question, line: Deployment, corridor: Corridor, runs: int) -> Drive:

@@ -1,5 +1,6 @@
 """What a store shows, in sentences."""
 
+import json
 import math
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 from pipeline.analysis import labels
 from pipeline.analysis.completion import Completion
 from pipeline.analysis.paired import LIKE_FOR_LIKE, baseline_of, compare, service_and_cost
+from pipeline.analysis.precision import FIRST_ROUND
 from pipeline.studies import declared
 
 
@@ -22,6 +24,10 @@ def completeness(known: Completion) -> list[str]:
 
 def overall_comparisons(ds: xr.Dataset) -> list[str]:
     """One statement for each algorithm: how it does against the baseline over the whole sweep."""
+    if "precision" in ds.attrs:  # the points that took more runs would weigh more
+        ds = ds.isel(
+            run=slice(min(FIRST_ROUND, *(goal["runs"] for goal in json.loads(ds.attrs["precision"]))))
+        )
     baseline = baseline_of(ds)
     overall = compare(ds, baseline)
     return [

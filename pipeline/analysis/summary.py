@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import stdtrit
 
-from hsrcore.intervals import fraction_interval
+from hsrcore.intervals import fraction_interval, gamma_quantile
 from pipeline.analysis import reading
 from pipeline.analysis.labels import is_from_one_store, setting
 from pipeline.errors import damage
@@ -118,6 +118,9 @@ def _means(ds: xr.Dataset) -> xr.Dataset:
     for name in results:
         dims, attrs = tuple(reading.without(ds[name].sizes, "run")), ds[name].attrs
         mean, low, high = _estimate(known[name].statistic, attrs.get("units"), *sums[name])
+        if name in counts and "precision" in ds.attrs and known[name].at_most[0] in summary:
+            most = summary.variables[known[name].at_most[0]].set_dims(dims).values
+            low, high = _allowing_for_rare_runs(low, high, most, *sums[name])
         summary[name] = dims, mean, attrs
         for side, limit in (("low", low), ("high", high)):
             meaning = f"{attrs.get('long_name', name)}, {side}er 95% limit"
@@ -155,6 +158,19 @@ def _estimate(
         factor = np.exp(np.where(margin == 0, 0, margin / mean))
         return mean, mean / factor, mean * factor
     return mean, np.where(mean >= 0, np.maximum(mean - margin, 0), mean - margin), mean + margin
+
+
+def _allowing_for_rare_runs(
+    low: NDArray, high: NDArray, most: NDArray, runs: NDArray, total: NDArray, squares: NDArray
+) -> tuple[NDArray, NDArray]:
+    """For a count at or near one of its ends. A point that stops early has often seen no run that differs."""
+    scatter = np.maximum(squares - total**2 / runs, 0)
+
+    def upper(away: NDArray) -> NDArray:
+        one_more = np.fmax(scatter / np.where(away > 0, away, np.nan), 1)
+        return gamma_quantile(away + one_more, scatter + one_more**2, 0.975) / runs
+
+    return np.fmin(low, np.maximum(most - upper(most * runs - total), 0)), np.fmax(high, upper(total))
 
 
 def _cap(summary: xr.Dataset, name: str, highest: float, bound: str, *factors: str) -> None:

@@ -35,6 +35,7 @@ class Composed:
     chosen: set[str]  # the groups that somebody chose
     swept: dict[str, tuple[str, ...]]  # all the presets of each group that is swept
     masked: dict[str, bool]  # for each key of the scenario, whether a file replaces it
+    preset_keys: set[str]  # those that a swept preset sets
 
 
 def compose(tree: Tree, primary: Layer, command: Layer) -> list[Composed]:
@@ -63,7 +64,7 @@ def _compose(loader: Loader, primary: Layer, command: Layer) -> Composed:
     merged = OmegaConf.unsafe_merge(*(source.configs[str(default.config_path)] for default in order.defaults))
     entries = {entry.name: entry for entry in source.entries_in(OmegaConf.to_container(merged))}
     masked = {key: entries[key].by_user and bool(entries[key].place) for key in source.keys_of_scenario}
-    return Composed(entries, loader.names, loader.chosen, loader.swept, masked)
+    return Composed(entries, loader.names, loader.chosen, loader.swept, masked, source.preset_keys)
 
 
 class _LayerSource(ConfigSource):
@@ -73,6 +74,7 @@ class _LayerSource(ConfigSource):
         super().__init__("hsr", "hsr://")
         self.configs: dict[str, Any] = {}
         self.keys_of_scenario: set[str] = set()
+        self.preset_keys: set[str] = set()
         self._loader = loader
         self._items: list[Item] = []
         self._entries: list[Entry] = []
@@ -91,6 +93,8 @@ class _LayerSource(ConfigSource):
             layer = self._loader.layer(item)
             if layer.group == "scenario":
                 self.keys_of_scenario |= layer.entries.keys()
+            if layer.group in self._loader.swept:
+                self.preset_keys |= layer.entries.keys()
             numbers = {name: len(self._entries) + i for i, name in enumerate(layer.entries)}
             self._entries += layer.entries.values()
             node = {"defaults": self._defaults(item), **nested(numbers)}

@@ -7,6 +7,7 @@ import codecs
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ import yaml
 
 from pipeline.config.entry import Entry, Nest
 from pipeline.config.keys import fold, quote
-from pipeline.config.limits import MAX_FILE_BYTES, MAX_NESTING
+from pipeline.config.limits import MAX_FILE_BYTES, MAX_FILES, MAX_NESTING
 from pipeline.errors import InputError
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
@@ -113,6 +114,7 @@ def _tidy(text: str) -> str:
     return "\n".join("" if line.startswith("```") else _ODD_SPACE.sub(" ", line).rstrip() for line in lines)
 
 
+@lru_cache(maxsize=MAX_FILES)  # a sweep over presets composes the same files many times
 def _parse(text: str) -> yaml.MappingNode | None:
     try:
         documents = [node for node in yaml.compose_all(text, _Loader) if node.value != ""]

@@ -13,6 +13,7 @@ from hsrcore.algorithms import ALGORITHMS
 from hsrcore.model import Model, Spec
 from pipeline.config.cluster import ClusterSettings
 from pipeline.errors import NEAR_MISS, InputError
+from pipeline.studies import STUDIES
 from pipeline.sweep import PRESETS
 
 FILES = ("route.file", "route.tunnels", "route.sites", "route.terrain", "route.losses")
@@ -163,8 +164,25 @@ DRAWS = _by_name(
 MODEL = _by_name(_keys_of(Model()))
 CLUSTER = _by_name(_keys_of(ClusterSettings(), "cluster.", sweepable=False))
 
+
+def _precision_keys() -> Iterator[Key]:
+    drawn = (one for study in STUDIES.values() if "run" in study.axes for one in study.variables)
+    for one in (one for one in drawn if one.depends_on("run")):
+        spec = Spec(
+            f"half-width of the 95% interval of {one.name} at which a point stops",
+            "dB" if one.units in ("W", "J") else one.units,
+            0,
+            1e9,
+        )
+        yield Key(
+            f"precision.{one.name}", float, None, spec, nullable=True, sweepable=False, excludes_low=True
+        )
+
+
+PRECISION = _by_name(_precision_keys())
+
 SETTINGS = AXES | DRAWS | MODEL  # the keys that decide the numbers
-KEYS = CHOICES | SETTINGS | CLUSTER
+KEYS = CHOICES | SETTINGS | PRECISION | CLUSTER
 
 
 def fold(name: str) -> str:

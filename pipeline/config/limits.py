@@ -12,6 +12,7 @@ MAX_SCENARIOS = 32
 MAX_PAIRS = 1_000
 MAX_VALUES = 1_000_000  # of one key
 MAX_RUN_DIMENSION = 10_000_000
+MAX_STOPPING_POINTS = 100_000  # a store records which of them got how many runs
 MAX_DIMENSIONS = 24
 MAX_POINTS = 10_000_000_000
 

@@ -10,12 +10,14 @@ from typing import Any
 from pipeline.config.cases import as_tuple, cases_of, gather
 from pipeline.config.cluster import SLURM_ONLY, ClusterSettings, check_cluster
 from pipeline.config.compose import Composed, compose
+from pipeline.config.entry import Written
 from pipeline.config.grid import check_sweep, uses
 from pipeline.config.inputs import with_inputs
 from pipeline.config.interpolation import Interpolator
 from pipeline.config.job import job_text
-from pipeline.config.keys import CLUSTER, KEYS, MODEL, SETTINGS, either, spell
+from pipeline.config.keys import CLUSTER, KEYS, MODEL, PRECISION, SETTINGS, either, spell
 from pipeline.config.layers import Default, Layer, file_layer, read_layer
+from pipeline.config.limits import MAX_STOPPING_POINTS
 from pipeline.config.numbers import looks_like_one_number
 from pipeline.config.overrides import Overrides, as_text, read_mapping, read_overrides
 from pipeline.config.record import default_store
@@ -23,11 +25,12 @@ from pipeline.config.request import Request
 from pipeline.config.settings import Formula, Settings, leaders_of, one_for_all, read_settings
 from pipeline.config.solvers import resolve_solvers
 from pipeline.config.tree import PRIMARY, Tree
+from pipeline.config.values import read_value
 from pipeline.errors import InputError
 from pipeline.files import local_path
 from pipeline.studies import STUDIES
 from pipeline.studies.study import matches
-from pipeline.sweep import Tie
+from pipeline.sweep import Sweep, Tie, points_in
 
 Source = str | os.PathLike[str] | Mapping[Any, Any] | None
 
@@ -72,6 +75,8 @@ def _read(source: Source, overrides: Overrides, tree: Tree, config_name: str | N
     else:
         primary = file_layer(tree.named(PRIMARY, config_name or "config", []), PRIMARY)
         command = command if source is None else _with_sweep(command, source)
+    if isinstance(source, Mapping) and any(isinstance(one.name, dict) for one in primary.defaults):
+        primary = _giving_way_to_presets(primary, compose(tree, primary, command))
     interpolator = Interpolator()
     compositions = [_with_resets(one, command, tree) for one in compose(tree, primary, command)]
     scenarios = [read_settings(one, interpolator) for one in compositions]
@@ -80,6 +85,17 @@ def _read(source: Source, overrides: Overrides, tree: Tree, config_name: str | N
             if settings.values[key] == KEYS[key].default and key not in command.entries:
                 settings.entries[key] = settings.entries.get(key, entry)._replace(by_user=False)
     return scenarios
+
+
+def _giving_way_to_presets(whole: Layer, compositions: list[Composed]) -> Layer:
+    """Plain Hydra gives every key, and a default among them must not hide the presets beside it."""
+    preset = {key for one in compositions for key in one.preset_keys}
+    hiding = {key for key in preset & whole.entries.keys() if _is_default(key, whole.entries[key].written)}
+    return replace(whole, entries={key: entry for key, entry in whole.entries.items() if key not in hiding})
+
+
+def _is_default(key: str, written: Written) -> bool:
+    return "${" not in str(written) and read_value(KEYS[key], written) == KEYS[key].default
 
 
 def _with_sweep(command: Layer, source: str | os.PathLike[str]) -> Layer:
@@ -117,12 +133,30 @@ def _request(scenarios: list[Settings]) -> Request:
     sweep, parts = gather(first.study, [case for one in scenarios for case in cases_of(one)])
     sweep = with_inputs(sweep)
     parts = tuple(replace(sweep, dims=part.dims) for part in parts)
-    cluster = _cluster(first)
+    cluster, precision = _cluster(first), _precision(first, sweep)
     if "cluster" not in first.composed.chosen:
         notes += _slurm_notes(first)
     resolve_solvers(sweep.dims.get("algorithm", ()))
-    store = local_path(first.values["store"]) if first.values["store"] else default_store(sweep, parts)
-    return Request(sweep, store, cluster, (*notes, *check_sweep(*parts or [sweep])), parts)
+    store = (
+        local_path(first.values["store"]) if first.values["store"] else default_store(sweep, parts, precision)
+    )
+    return Request(sweep, store, cluster, (*notes, *check_sweep(*parts or [sweep])), parts, precision)
+
+
+def _precision(settings: Settings, sweep: Sweep) -> dict[str, float]:
+    study = settings.study
+    names = [one.name for one in study.variables if "run" in study.axes and one.depends_on("run")]
+    asked = {key.partition(".")[2]: settings.values[key] for key in PRECISION if settings.values[key]}
+    for name in asked:
+        if name not in names:
+            fix = f"Choose {either(names)}" if names else "Leave precision out"
+            message = f"The {study.name} study has no {name} that is a mean over runs. {fix}."
+            raise InputError(settings.entries[f"precision.{name}"].about(message))
+    if asked and points_in(sweep) > MAX_STOPPING_POINTS * len(sweep.dims["run"]) * len(
+        sweep.dims["algorithm"]
+    ):
+        raise InputError(f"precision takes at most {MAX_STOPPING_POINTS:,} settings in a sweep. Split it.")
+    return asked
 
 
 def _cluster(settings: Settings) -> ClusterSettings:

@@ -68,7 +68,9 @@ def sweep_from_json(data: Any) -> Sweep:
     return sweep
 
 
-def default_store(sweep: Sweep, parts: Sequence[Sweep] = ()) -> Path:
+def default_store(
+    sweep: Sweep, parts: Sequence[Sweep] = (), precision: Mapping[str, float] | None = None
+) -> Path:
     """A path made from the settings alone. It leaves out defaults, so that no new key or axis moves it."""
 
     def unusual(table: Fixed) -> Fixed:
@@ -102,6 +104,7 @@ def default_store(sweep: Sweep, parts: Sequence[Sweep] = ()) -> Path:
             {key: values for key, values in part.dims.items() if key in dims.keys() - {"run"}}
             for part in parts
         ]
+    data |= {"precision": precision} if precision else {}
     digest = hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
     return Path("outputs", f"{sweep.study}-{digest[:10]}.zarr")
 

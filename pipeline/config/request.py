@@ -1,6 +1,7 @@
 """What a command asks for, checked."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pipeline.config.cluster import ClusterSettings
@@ -14,3 +15,4 @@ class Request:
     cluster: ClusterSettings
     notes: tuple[str, ...] = ()  # what the user should know before it runs
     parts: tuple[Sweep, ...] = ()  # the points asked for, without overlap, if they are not the whole grid
+    precision: Mapping[str, float] = field(default_factory=dict)  # half-widths, by variable

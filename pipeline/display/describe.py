@@ -20,9 +20,10 @@ from pipeline.store.indexing import Box, Point, fitting, part_of, size_of, whole
 from pipeline.store.layout import STATUS_TYPE, VALUE_TYPE, Status, cut_order
 from pipeline.store.store import Store
 from pipeline.store.survey import survey
-from pipeline.sweep import Sweep, own_shapes
+from pipeline.sweep import Sweep, block_at, own_shapes
 
 _TIMING_SECONDS = 4.0
+_PATIENCE_SECONDS = 56.0  # more, for a first measurement
 _SAMPLE_SECONDS = 0.05
 _ERRORS_SHOWN = 10
 _POINTS_SHOWN = 3
@@ -126,9 +127,11 @@ def _time(plan: RunPlan, request: Request, solvers: Solvers) -> str:
     timer = threading.Thread(target=_measure, args=(plan, solvers, costs, deadline), daemon=True)
     timer.start()
     timer.join(_TIMING_SECONDS)
+    while timer.is_alive() and not costs and time.monotonic() < deadline + _PATIENCE_SECONDS:
+        timer.join(0.1)
     measured = list(costs)
-    seconds = plan.missing * (float(np.mean(measured)) if measured else _TIMING_SECONDS)
-    about = "about" if measured else "more than"
+    seconds = plan.missing * (float(np.mean(measured)) if measured else _TIMING_SECONDS + _PATIENCE_SECONDS)
+    about = ("at most " * bool(request.precision) + "about") if measured else "more than"
     cluster = request.cluster
     workers = 1 if cluster.kind == "serial" else cluster.workers
     if workers is None and cluster.kind == "local" and not cluster.address:
@@ -144,7 +147,14 @@ def _measure(plan: RunPlan, solvers: Solvers, costs: list[float], deadline: floa
     study, sweep, keys = plan.study, plan.grid, list(plan.grid.dims)
     model_axes = [axis for axis in kind_axes(sweep) if sweep.splits(keys[axis])]
     boxes = [box for region in plan.target for box in each_value(region.box, model_axes)]
-    for turn in np.random.default_rng(0).permutation(len(boxes)):
+    rng = np.random.default_rng(0)
+    while study.seconds and len(costs) < plan.missing and time.monotonic() < deadline:
+        point = {
+            key: int(rng.choice(side))
+            for key, side in zip(keys, boxes[rng.integers(len(boxes))], strict=True)
+        }
+        costs.append(study.seconds(block_at(sweep, point, solvers)))
+    for turn in () if study.seconds else rng.permutation(len(boxes)):
         box, slot = boxes[turn], len(costs)
         points = len(sweep.dims.get("algorithm", [""]))
         while time.monotonic() < deadline:

@@ -17,6 +17,7 @@ from pipeline.geo.limits import MAX_MASTS
 from pipeline.geo.line import ELLIPSOID, project
 from pipeline.geo.table import column_key, number, read_sheet
 
+_NO_SITES = ("km", "lon", "lat", "longitude", "latitude", "x", "y")  # columns of a table of losses
 _YES = ("1", "1.0", "yes", "y", "true", "x", "ja", "oui", "wahr", "vrai")
 _NO = ("", "0", "0.0", "no", "n", "false", "none", "nan", "nein", "non", "falsch", "faux")
 
@@ -74,7 +75,7 @@ def read_losses(path: Path) -> tuple[Floats, list[str], Floats]:
     """The rows' chainages in metres, the sites' names, and the losses in dB by site and row."""
     sheet = read_sheet(path, lambda keys: "km" in keys, "km, and a column for each site")
     km = list(map(column_key, sheet.header)).index("km")
-    columns = [index for index, name in enumerate(sheet.header) if name and index != km]
+    columns = [index for index, name in enumerate(sheet.header) if column_key(name) not in _NO_SITES and name]
     _refuse_repeats(path, names := [from_cell(sheet.header[index]) for index in columns])
     rows = []
     for line, row in sheet.rows.items():

@@ -42,7 +42,7 @@ class Dispatcher:
         self._store = store
         self._study = study
         self._progress = progress
-        self._blocks = Blocks(store, study, target, progress.total)
+        self._blocks = Blocks(store, study, target, progress.total - progress.done)
         self.trials = Trials(self._blocks, target)
         self._retries: deque[_Task] = deque()
         self._in_flight: dict[Future[list[Computed]], _Task] = {}

@@ -11,6 +11,7 @@ from pipeline.store.folder import locate
 from pipeline.store.indexing import Region, part_of, shape_of, whole
 from pipeline.store.joining import box_within, in_terms_of, joined
 from pipeline.store.layout import Status
+from pipeline.store.root import Document
 from pipeline.store.store import Records, Store
 from pipeline.store.survey import Survey, survey
 from pipeline.studies import STUDIES
@@ -27,6 +28,8 @@ class RunPlan:
     points: int  # how many those are
     store: Store | None  # as it is now
     found: Survey
+    goal: Document | None = None  # the request with a precision, of which this is one round
+    notes: tuple[str, ...] = ()
 
     @property
     def study(self) -> Study:
@@ -78,9 +81,14 @@ def plan_resume(path: Path) -> RunPlan:
 def prepare_store(plan: RunPlan, engine: str) -> Store:
     """Make, mend or extend the store, so that it records the request and can take its points."""
     store = plan.store
+    goals = list(store.records.goals if store else ())
+    goals += [plan.goal] if plan.goal and plan.goal not in goals else []
     if store is None:
         return extend.create(
-            plan.path, plan.grid, plan.study, Records(plan.target, {}, engine, results_version())
+            plan.path,
+            plan.grid,
+            plan.study,
+            Records(plan.target, {}, engine, results_version(), tuple(goals)),
         )
     keep_corridor(store.folder, plan.grid.corridor)
     requests = store.records.requests
@@ -88,7 +96,15 @@ def prepare_store(plan: RunPlan, engine: str) -> Store:
         for region in plan.target:
             requests = extend.with_request(requests, region)
     is_new_request = requests != store.records.requests
-    store.record(replace(store.records, requests=requests, engine=engine, results_version=results_version()))
+    store.record(
+        replace(
+            store.records,
+            requests=requests,
+            engine=engine,
+            goals=tuple(goals),
+            results_version=results_version(),
+        )
+    )
     if is_new_request or plan.found.stale:
         store.mend()
     if plan.extends or plan.found.damaged_coordinates:

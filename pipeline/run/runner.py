@@ -17,11 +17,12 @@ from pipeline.errors import InputError, RunError
 from pipeline.run.blocks import kind_axes
 from pipeline.run.compute import Solvers, compute_all, warm_up
 from pipeline.run.dispatch import Dispatcher
-from pipeline.run.plan import RunPlan, plan_resume, plan_run, prepare_store
+from pipeline.run.plan import RunPlan, prepare_store
 from pipeline.run.provisions import provided
+from pipeline.run.rounds import plans_for, plans_to_resume
 from pipeline.run.signals import interruptible, stopping_on_signals
 from pipeline.run.spot_check import engine_id, find_difference
-from pipeline.run.workers import ThisProcess, Workers
+from pipeline.run.workers import Gradual, ThisProcess, Workers
 from pipeline.store.corridor import keep_corridor
 from pipeline.store.folder import real_path
 from pipeline.store.indexing import Box, coordinates_of, part_of, single
@@ -29,6 +30,7 @@ from pipeline.store.lock import locked
 from pipeline.store.root import read_root
 from pipeline.sweep import Sweep
 
+_PARTS_CHECKED = 1000
 _DISK_ADVICE = {
     errno.ENOSPC: "Free some space",
     errno.EDQUOT: "Free some space",
@@ -53,7 +55,7 @@ def run(request: Request, client: Any = None) -> Outcome:
     """Compute what a request's store lacks. A `distributed.Client` is used and left running."""
     return _finish(
         request.store,
-        partial(plan_run, asked=request.sweep, parts=request.parts),
+        partial(plans_for, asked=request.sweep, parts=request.parts, precision=request.precision),
         request.cluster,
         client,
         request.notes,
@@ -63,12 +65,12 @@ def run(request: Request, client: Any = None) -> Outcome:
 def resume(path: str | Path, cluster: ClusterSettings, client: Any = None) -> Outcome:
     """Compute every point that was ever requested of a store and is not done, failed ones included."""
     read_root(real_path(path))
-    return _finish(Path(path), plan_resume, cluster, client, None)
+    return _finish(Path(path), plans_to_resume, cluster, client, None)
 
 
 def _finish(
     given: Path,
-    make_plan: Callable[[Path], RunPlan],
+    make_plans: Callable[[Path], Iterator[RunPlan]],
     cluster: ClusterSettings,
     client: Any,
     notes: tuple[str, ...] | None,  # None takes them from the store's settings
@@ -87,12 +89,13 @@ def _finish(
         locked(path) as obstacle,
         announcing_compilation(),
     ):
-        plan = make_plan(path)
+        plans = make_plans(path)
+        plan = _with_work(next(plans), plans)
         if plan.missing:  # terrain that falls short is refused before anything is written
             provided(part_of(plan.grid, single(tuple(side[0] for side in plan.target[0].box))))
-        notes = check_stored(*plan.parts) if notes is None else notes
+        notes = check_stored(*plan.parts[:_PARTS_CHECKED]) if notes is None else notes
         if not plan.missing:
-            notes += _look_over(plan, may_write=not obstacle)
+            notes += _look_over(plan, may_write=not obstacle) + plan.notes
             return Outcome(given, 0, plan.reused, 0, time.monotonic() - started, notes)
         if obstacle:
             raise obstacle
@@ -102,21 +105,39 @@ def _finish(
                 f"{given} cannot be added to, because {difference}.\n"
                 "Give another store=, or go back to the code that made this one. It still opens and reports."
             )
+        progress = Progress(plan.missing)
         # The workers start while the driver lays out the store and loads the engine.
-        with interruptible(False), _workers(plan, solvers, cluster, client) as workers:
-            with interruptible(True):
-                store = prepare_store(plan, engine_id())
-                store.sweep = replace(store.sweep, corridor=plan.grid.corridor)  # with its tables so far
-                recorded = True
-                for part in plan.parts:
-                    warm_up(plan.study, solvers, part)
-            progress = Progress(plan.missing)
-            dispatcher = Dispatcher(store, plan.study, plan.target, progress)
-            with progress.displayed():
-                dispatcher.run(workers)
-    if progress.done + progress.failed < plan.missing:
+        with interruptible(False), _workers(plan, solvers, cluster, client, progress) as workers:
+            while plan.missing:
+                with interruptible(True):
+                    store = prepare_store(plan, engine_id())
+                    store.sweep = replace(store.sweep, corridor=plan.grid.corridor)  # with its tables so far
+                    for part in () if recorded else plan.parts:
+                        recorded = True
+                        warm_up(plan.study, solvers, part)
+                progress.total = progress.done + plan.missing
+                dispatcher = Dispatcher(store, plan.study, plan.target, progress)
+                with progress.displayed():
+                    dispatcher.run(workers)
+                with interruptible(True):
+                    if progress.failed or (later := next(plans, None)) is None:
+                        break
+                    plan = _with_work(later, plans)
+    if progress.done + progress.failed < progress.total:
         notes += tuple(_abandoned(store.sweep, point) for point in dispatcher.trials.abandoned)
-    return Outcome(given, progress.done, plan.reused, progress.failed, time.monotonic() - started, notes)
+    if progress.failed and plan.goal:
+        notes += ("No further round of runs was started, since some points failed.",)
+    reused = max(plan.points - progress.total, 0)
+    return Outcome(
+        given, progress.done, reused, progress.failed, time.monotonic() - started, notes + plan.notes
+    )
+
+
+def _with_work(plan: RunPlan, later: Iterator[RunPlan]) -> RunPlan:
+    """The first plan that lacks points, or else the last."""
+    while not plan.missing and (following := next(later, None)):
+        plan = following
+    return plan
 
 
 def _look_over(plan: RunPlan, may_write: bool) -> tuple[str, ...]:
@@ -139,14 +160,23 @@ def _look_over(plan: RunPlan, may_write: bool) -> tuple[str, ...]:
 
 
 def _workers(
-    plan: RunPlan, solvers: Solvers, cluster: ClusterSettings, client: Any
+    plan: RunPlan, solvers: Solvers, cluster: ClusterSettings, client: Any, progress: Progress
 ) -> AbstractContextManager[Workers]:
     work = partial(compute_all, plan.study, solvers)
+
+    def on_dask() -> AbstractContextManager[Workers]:
+        from pipeline.run.cluster import (
+            dask_workers,  # here, so that a run without a cluster never loads Dask
+        )
+
+        return dask_workers(work, cluster, client, progress.total, plan.path)
+
     if cluster.kind == "serial" and client is None:
         return nullcontext(ThisProcess(work))
-    from pipeline.run.cluster import dask_workers  # here, so that a run without a cluster never loads Dask
-
-    return dask_workers(work, cluster, client, plan.missing, plan.path)
+    # A user's algorithm may kill its process, and a long search would keep the others waiting.
+    if client or cluster != ClusterSettings() or solvers or (plan.study.seconds and plan.missing > 1):
+        return on_dask()
+    return Gradual(ThisProcess(work), on_dask, lambda: progress.total - progress.done)
 
 
 def _abandoned(sweep: Sweep, point: Box) -> str:

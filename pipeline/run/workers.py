@@ -1,13 +1,17 @@
-"""What the driver needs from whoever computes, and the simplest such: this process."""
+"""What the driver needs from whoever computes, and the two ways to do without a cluster."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from typing import Protocol
 
 from pipeline.run.compute import Computed
 from pipeline.run.signals import interruptible
-from pipeline.sweep import Sweep
+from pipeline.sweep import Sweep, points_in
+
+_WORTH_SECONDS = 6.0  # workers take half of this to start
+_TIMED_SECONDS = 0.05  # a shorter block is mostly overhead
 
 Work = Callable[[Sequence[Sweep]], list[Computed]]
 
@@ -41,4 +45,37 @@ class ThisProcess:
         future: Future[list[Computed]] = Future()
         with interruptible(True):
             future.set_result(self.work(parts))
+        return future
+
+
+class Gradual(ExitStack):
+    """Computes here at once, and hands over to workers if enough is left to be worth their start."""
+
+    waiting_hint = ""
+
+    def __init__(
+        self,
+        here: Workers,
+        start: Callable[[], AbstractContextManager[Workers]],
+        points_left: Callable[[], int],
+    ) -> None:
+        super().__init__()
+        self.depth, self._current, self._start, self._points_left = here.depth, here, start, points_left
+        self._started: Workers | None = None
+        self._seconds_a_point = 0.0
+
+    def count(self) -> int:
+        if self._started is None and self._seconds_a_point * self._points_left() > _WORTH_SECONDS:
+            self._started = self.enter_context(self._start())
+        if self._started and self._started.count():
+            self._current, self.depth = self._started, self._started.depth
+        return self._current.count()
+
+    def submit(self, parts: Sequence[Sweep]) -> Future[list[Computed]]:
+        future = self._current.submit(parts)
+        if (
+            self._started is None
+            and (seconds := sum(one.seconds for one in future.result())) > _TIMED_SECONDS
+        ):
+            self._seconds_a_point = seconds / sum(map(points_in, parts))
         return future

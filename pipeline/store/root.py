@@ -18,7 +18,7 @@ FORMAT_VERSION = 2
 OUR_FILE = "status/hsr.json"  # zarr warns of a strange file in a group's folder, but never lists an array's
 OUR_ATTRIBUTES = (
     *("hsr_format", "study", "seed", "config", "results_version", "versions"),
-    *("requests", "failures", "engine"),
+    *("requests", "failures", "engine", "precision"),
 )
 
 Document = dict[str, Any]

@@ -43,6 +43,7 @@ class Records:
     failures: Mapping[Point, str]  # the errors of the first points that failed
     engine: str  # a digest of the code last known to give these numbers
     results_version: int
+    goals: Sequence[Document] = ()  # the requests that were made with a precision
 
     def as_attributes(self) -> dict[str, Any]:
         return {
@@ -50,7 +51,7 @@ class Records:
             "failures": as_text(sorted(self.failures.items())),
             "engine": self.engine,
             "results_version": self.results_version,
-        }
+        } | ({"precision": as_text(self.goals)} if self.goals else {})
 
     @classmethod
     def from_attributes(cls, attributes: Mapping[str, Any]) -> "Records":
@@ -59,6 +60,7 @@ class Records:
             {tuple(point): str(error) for point, error in json.loads(attributes["failures"])},
             attributes["engine"],
             int(attributes["results_version"]),
+            tuple(json.loads(attributes.get("precision", "[]"))),
         )
 
 

@@ -1,7 +1,8 @@
 """What several studies share: the block's axes in the engine's units, and patterns of keys."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from hsrcore.algorithms import ALGORITHMS
 from hsrcore.compiler.arrays import Floats, Ints, floats, ints
 from hsrcore.model import Route
 from pipeline.studies.study import Block, OnlyIf
+
+if TYPE_CHECKING:
+    from hsrcore.planning.criteria import Question
 
 # Keys that have no effect where only path loss counts.
 RANDOM = (
@@ -18,7 +22,7 @@ RANDOM = (
     *("channel.delay_spread_ns", "channel.site_correlation", "channel.knowledge", "channel.feedback_ms"),
     *("channel.doppler", "radio.margin_db", "radio.min_snr_db", "line.load", "uplink.*", "route.*"),
 )
-SEARCH = ("target_outage", "criterion")
+SEARCH = ("target_outage", "criterion", "sampling")
 
 FIELD = (
     OnlyIf(("channel.feedback_ms",), {"channel.knowledge": "delayed"}),
@@ -50,6 +54,25 @@ def spacings_of(block: Block) -> Floats:
     if block.model.line.spacing_m is None:
         return plan_spacing(block.model, wagons, rates, taus).metres
     return np.full((len(wagons), len(rates), len(taus)), float(block.model.line.spacing_m))
+
+
+def first_question(block: Block) -> "Question":
+    """That of a search's first point."""
+    from hsrcore.planning.criteria import Question
+
+    rate, target = float(rates_of(block)[0]), float(block.axes["target_outage"][0])
+    return Question(block.model, wagons_of(block)[0], rate, block.algorithms[0], block.seed, target)
+
+
+def each_point(block: Block) -> Iterator[tuple[tuple[int, ...], Block]]:
+    for point in np.ndindex(block.shape):
+        yield (
+            point,
+            replace(
+                block,
+                axes={axis: values[[i]] for (axis, values), i in zip(block.axes.items(), point, strict=True)},
+            ),
+        )
 
 
 def smallest(block: Block) -> Block:

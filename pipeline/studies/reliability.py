@@ -11,25 +11,23 @@ from hsrcore.planning.targets import Limit, Reason, enough_runs, fewest_runs
 from hsrcore.topology.link import link_of
 from pipeline.errors import InputError
 from pipeline.studies.checks import check_model, distance_notes, refuse_direct
-from pipeline.studies.common import FIELD, SPEED, rates_of, smallest, wagons_of
+from pipeline.studies.common import FIELD, SPEED, each_point, first_question, smallest, wagons_of
 from pipeline.studies.look import Look, Presentation, Topic
 from pipeline.studies.remedies import remedies
 from pipeline.studies.spacing import IN_RANGE, NO_SPACING, SPACING, range_warnings
 from pipeline.studies.study import Block, OnlyIf, Study, Variable
 
+_SECONDS_PER_WAGON = 6e-5  # in a run of a search, for `proposed` on a recent core
+
 
 def compute(block: Block) -> dict[str, Floats]:
-    from hsrcore.planning.criteria import Question
     from hsrcore.planning.reliability import widest_spacing
     from hsrcore.planning.spacing import budget_share, within_range
 
-    model, trains, rates = block.model, wagons_of(block), rates_of(block).tolist()
-    results = {variable.name: np.empty(block.shape) for variable in STUDY.variables}
-    for point in np.ndindex(block.shape):
-        wagons, rate, target = trains[point[0]], rates[point[1]], float(block.axes["target_outage"][point[2]])
-        runs = block.runs or enough_runs(model, target)
-        question = Question(model, wagons, rate, block.algorithms[point[3]], block.seed, target)
-        found = widest_spacing(question, runs)
+    model, results = block.model, {variable.name: np.empty(block.shape) for variable in STUDY.variables}
+    for point, one in each_point(block):
+        ask = first_question(one)
+        found = widest_spacing(ask, runs := block.runs or enough_runs(model, ask.target))
         planned = link_of(model).has_relays and math.isfinite(found.spacing_m)
         values: dict[str, Any] = {
             "d_BS": found.spacing_m,
@@ -38,7 +36,9 @@ def compute(block: Block) -> dict[str, Floats]:
             "outage_low": found.low,
             "outage_high": found.high,
             "outage_floor": found.floor,
-            "tau_equivalent": budget_share(model, wagons, rate, found.spacing_m) if planned else math.nan,
+            "tau_equivalent": budget_share(model, ask.wagons, ask.rate, found.spacing_m)
+            if planned
+            else math.nan,
             "reason": found.reason,
             "limit": found.limit,
             "d_best": found.best_m,
@@ -57,7 +57,7 @@ def check(block: Block) -> list[str]:
             "reliability",
             "with criterion=trip, it is the relays that hand over. Use criterion=position",
         )
-    notes = check_model(block) + distance_notes(block.model, 0, "")
+    notes = check_model(block) + distance_notes(block.model, 0, "") + _sampling_notes(block)
     target = float(block.axes["target_outage"].min())
     enough = enough_runs(block.model, target)
     if block.runs is None or block.runs >= enough:
@@ -68,15 +68,47 @@ def check(block: Block) -> list[str]:
     return [*notes, f"runs={block.runs} gives a spacing that is closer than it need be: {advice}."]
 
 
+def _sampling_notes(block: Block) -> list[str]:
+    model, target = block.model, float(block.axes["target_outage"].min())
+    suits = model.criterion == "position" and not model.line.load
+    if model.sampling == "importance" and not suits:
+        raise InputError(
+            "sampling=importance favours a weak signal at one position, so it would miss what handover and "
+            "interference lose. With criterion=trip or line.load, use sampling=plain."
+        )
+    runs = block.runs or enough_runs(model, target)
+    seconds = runs * max(wagons_of(block)) * _SECONDS_PER_WAGON
+    if model.sampling == "importance" or not suits or seconds < 180:
+        return []
+    return [
+        f"target_outage={target:g} takes {runs:,} runs, "
+        f"or roughly {seconds / 60:,.0f} min for each point; --dry-run "
+        "measures it. sampling=importance takes about a minute."
+    ]
+
+
+def seconds(block: Block) -> float:
+    from hsrcore.planning.effort import reliability_seconds
+
+    ask = first_question(block)
+    return reliability_seconds(ask, block.runs or enough_runs(block.model, ask.target))
+
+
 def warm_up(block: Block) -> None:
     small = smallest(block)
-    compute(replace(small, model=small.model.with_values({"handover.step_s": 10.0}), runs=16))
+    compute(
+        replace(small, model=small.model.with_values({"handover.step_s": 10.0, "sampling": "plain"}), runs=16)
+    )
 
 
 def findings(summary: Any) -> list[str]:
     from pipeline.analysis.labels import setting
 
     notes = range_warnings(summary) + (remedies(summary["limit"].values) if "limit" in summary else [])
+    if (summary["reason"] == Reason.weights_degenerate).any():
+        notes.append(
+            "Where the weights degenerate, shadowing is not what causes the outage. Use sampling=plain."
+        )
     if np.any(setting(summary, "criterion") == "position"):
         notes.append("criterion=position leaves handover out. criterion=trip or conditions=field counts it.")
     return notes
@@ -116,6 +148,7 @@ STUDY = Study(
     ),
     shown=Presentation(_TOPICS, findings),
     compute=compute,
+    seconds=seconds,
     check=check,
     warm_up=warm_up,
     unused=("tau", "d_0", "certify", "line.spacing_m", "route.*"),

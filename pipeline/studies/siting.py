@@ -10,7 +10,7 @@ from hsrcore.planning.targets import FEWEST_TRIPS, Limit
 from pipeline.errors import InputError
 from pipeline.studies import trip
 from pipeline.studies.checks import check_model
-from pipeline.studies.common import FIELD, rates_of, wagons_of
+from pipeline.studies.common import FIELD, each_point, first_question
 from pipeline.studies.look import Look, Presentation, Topic
 from pipeline.studies.remedies import remedies
 from pipeline.studies.routes import ON_A_ROUTE, corridor_of, is_on_a_route, route_notes
@@ -18,10 +18,9 @@ from pipeline.studies.study import Block, Coordinate, Dimension, Study, Variable
 
 
 def compute(block: Block) -> dict[str, Floats]:
-    from hsrcore.planning.criteria import Question
     from hsrcore.planning.siting import plan_sites
 
-    corridor, trains, rates = corridor_of(block), wagons_of(block), rates_of(block).tolist()
+    corridor = corridor_of(block)
     at_m, lengths = (
         corridor.points.chainage_m,
         {"site": len(corridor.masts.name), "km": len(corridor.points.chainage_m)},
@@ -30,13 +29,8 @@ def compute(block: Block) -> dict[str, Floats]:
         one.name: np.full((*block.shape, *(lengths[dim.name] for dim in one.own_dims)), np.nan)
         for one in STUDY.variables
     }
-    for point in np.ndindex(block.shape):
-        target, algorithm = float(block.axes["target_outage"][point[2]]), block.algorithms[point[3]]
-        plan = plan_sites(
-            Question(block.model, trains[point[0]], rates[point[1]], algorithm, block.seed, target),
-            corridor,
-            block.runs,
-        )
+    for point, one_point in each_point(block):
+        plan = plan_sites(first_question(one_point), corridor, block.runs)
         values: dict[str, Any] = {
             "limit": plan.limit,
             "tunnel_m": np.diff(corridor.tunnels_m.clip(at_m[0], at_m[-1])).sum(),
@@ -72,6 +66,12 @@ def check(block: Block) -> list[str]:
             f"runs={block.runs} is too few for an interval. Give {FEWEST_TRIPS // 2}, or leave runs out."
         )
     return route_notes(block) + check_model(block)
+
+
+def seconds(block: Block) -> float:
+    from hsrcore.planning.effort import siting_seconds
+
+    return siting_seconds(first_question(block), corridor_of(block), block.runs)
 
 
 def warm_up(block: Block) -> None:
@@ -150,8 +150,9 @@ STUDY = Study(
         chooses_masts=True,
     ),
     compute=compute,
+    seconds=seconds,
     check=check,
     warm_up=warm_up,
-    unused=("tau", "d_0", "certify", "criterion", "direct.*", "line.sites", "line.spacing_m"),
+    unused=("tau", "d_0", "certify", "criterion", "sampling", "direct.*", "line.sites", "line.spacing_m"),
     only_if=(*FIELD, *ON_A_ROUTE),
 )

@@ -102,6 +102,7 @@ class Study:
     warm_up: Callable[[Block], object]
     unused: tuple[str, ...]  # patterns of the keys that have no effect on it
     only_if: tuple[OnlyIf, ...] = ()
+    seconds: Callable[[Block], float] | None = None  # an estimate for one point, if each is a long search
     shown: Presentation = field(default_factory=Presentation)
 
     def uses(self, key: str) -> bool:

@@ -154,7 +154,7 @@ def test_the_wheel_lists_every_package():
         ({"a.yaml": "hydra:\n  run:\n    dir: x"}, ["a.yaml"], "line 1: 'hydra': hsr leaves out"),
         ({"a.yaml": "defaults: [/study: trip]"}, ["scenario=a.yaml"], "cannot choose the study"),
         ({"a.yaml": "defaults: [/sweep/cell]"}, ["scenario=a.yaml"], "cannot build on a sweep"),
-        ({"a.yaml": "scenario:\n  lte:\n  paper:"}, ["a.yaml"], "scenario: [lte, paper]"),
+        ({"a.yaml": "scenario:\n  lte:\n  paper:"}, ["a.yaml"], "scenario: [paper, mine]"),
         (
             {"c/a.yaml": "defaults: [sweep: line, study: trip]"},
             ["-cd", "c", "-cn", "a"],

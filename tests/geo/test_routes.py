@@ -24,7 +24,7 @@ from tests.geo.support import GEOD, along, corridor, geojson, geotiff, hills, ma
 from tests.report.browser import opened
 from tests.studies.support import block_of, compute, mean_and_error, other_values
 
-pytestmark = pytest.mark.filterwarnings("ignore:The ground is taken as flat")
+pytestmark = pytest.mark.filterwarnings("ignore:The ground is taken as flat", "ignore:.*demand impossible")
 
 RADIO = "scenario=frmcs_n101 L=2 R_th=0.04 train.height_m=4 channel.knowledge=average handover.step_s=0.2"
 SITING = f"study=siting {RADIO} runs=8 target_outage=0.01 cluster=serial store=s.zarr"
@@ -85,7 +85,7 @@ def test_the_loss_is_lowered_until_trips_meet_the_target_and_what_limits_is_name
     late = "channel.site_correlation=0.5 handover.hysteresis_db=25 radio.power_dbm=25"
     ds = plan(f"route.file={straight(30_000)} {late}")
     assert ds.max_loss_db < ds.budget_loss_db and ds.availability_low > 0.99 and ds.limit == Limit.none
-    assert plan(f"route.file={straight(30_000)} R_th=1 store=b.zarr").limit == Limit.bandwidth
+    assert plan(f"route.file={straight(30_000)} R_th=0.5 store=b.zarr").limit == Limit.bandwidth
     ds = plan(
         f"route.file={straight(30_000)} route.sites={masts_csv([0])} route.max_loss_db=150 store=c.zarr"
     )
@@ -140,7 +140,7 @@ def test_a_store_knows_its_files_by_content_and_needs_them_no_more(hsr, monkeypa
     files = [f"route.file={straight(8000)}", f"route.terrain={geotiff(hills(30))}"]
     assert hsr("run", *words, *files).returncode == 0 and len(tables) == 2
     first = open_store("s.zarr").load()
-    assert (first.sites.sel(line_site_height_m=40) < first.sites.sel(line_site_height_m=8)).all()
+    assert (first.loss_db.mean("km").diff("line_site_height_m") < 0).all()
 
     shutil.move("hills.tif", "moved.tif")
     assert "Nothing to compute" in hsr("run", *words, files[0], "route.terrain=moved.tif").stdout

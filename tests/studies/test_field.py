@@ -152,6 +152,6 @@ def test_a_key_that_waits_for_another_says_so_and_moves_no_store():
 def test_the_last_step_of_the_realism_sweep_is_the_field():
     sweep = load("realism").sweep
     steps = [sweep.fixed_in({"conditions": name}) for name in sweep.dims["conditions"]]
-    assert steps[-1] == load("realism", ["conditions=field"]).sweep.fixed
+    assert steps[-1] == load("train").sweep.fixed
     changes = [[key for key in old if old[key] != new[key]] for old, new in pairwise(steps)]
     assert all(changes) and sum(map(len, changes)) == len(set().union(*changes))

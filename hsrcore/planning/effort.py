@@ -1,0 +1,89 @@
+"""How long a search will take, from the timing of its parts and the usual number of each."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from hsrcore.channel.route_loss import RouteLoss
+from hsrcore.compiler.arrays import ints
+from hsrcore.planning.criteria import (
+    AtOneSite,
+    AtWorstPosition,
+    ByImportance,
+    Criterion,
+    OverWholeTrips,
+    Question,
+)
+from hsrcore.planning.link_budget import ACCESS_EVENTS, EVENTS
+from hsrcore.planning.reliability import SPACINGS_M, access_runs
+from hsrcore.planning.search import Trial, descend
+from hsrcore.planning.siting import trips_for
+from hsrcore.planning.trip import journey_along, run_trips
+from hsrcore.topology.corridor import Corridor
+
+# A search costs about as much as judging one spacing, or one loss, on all its runs this many times.
+_AT_POSITIONS, _BY_IMPORTANCE, _OVER_TRIPS, _AT_ONE_SITE = 18, 9, 6, 4
+_SAMPLE_SECONDS = 0.1
+_USUAL_SPACING_M, _USUAL_LOSS_DB = 8000.0, 120.0
+_SAMPLE_M = 10_000.0
+
+
+def reliability_seconds(ask: Question, runs: int) -> float:
+    criterion: Criterion
+    criterion, times = AtWorstPosition(), _AT_POSITIONS
+    if ask.model.criterion == "trip":
+        criterion, times = OverWholeTrips(0.0), _OVER_TRIPS
+    elif ask.model.sampling == "importance":
+        criterion, times = ByImportance(), _BY_IMPORTANCE
+    rough = ask._replace(target=0.03)
+    trial = Trial(rough, AtWorstPosition(places=(0,)), SPACINGS_M, range(256), _everyone(ask, 256))
+    rung, met = descend(trial)
+    spacing_m = 0.7 * SPACINGS_M[rung] if met else _USUAL_SPACING_M
+    return (access_runs(ask, runs) + runs) * _access_seconds(ask) + times * runs * _judging_seconds(
+        ask, criterion, spacing_m
+    )
+
+
+def siting_seconds(ask: Question, corridor: Corridor, runs: int | None) -> float:
+    """For one round. Each time that the loss is lowered, the trips are driven again."""
+    seconds, at_m = 0.0, corridor.masts.chainage_m
+    if ask.model.route.max_loss_db is None:
+        judging = _AT_ONE_SITE * EVENTS * _judging_seconds(ask, AtOneSite(), _USUAL_LOSS_DB)
+        seconds = (judging + ACCESS_EVENTS * _access_seconds(ask)) / ask.target
+    line = RouteLoss(corridor, ask.model).deployment(
+        ask.wagons, np.diff(at_m // _USUAL_SPACING_M, prepend=-math.inf) > 0
+    )
+    whole = journey_along(corridor, line, ask.rate, ask.seed)._replace(coarse=True)
+    sample = whole._replace(end_m=min(whole.end_m, whole.start_m + _SAMPLE_M))
+    each = _seconds_each(
+        lambda count: run_trips(sample, [ask.algorithm], _everyone(ask, count)[None], np.arange(count))
+    )
+    stretch = (whole.end_m - whole.start_m) / (sample.end_m - sample.start_m)
+    return seconds + each * stretch * (runs or trips_for(ask.target, corridor))
+
+
+def _everyone(ask: Question, runs: int) -> np.ndarray:
+    return ints(np.full((runs, ask.wagons), ask.model.train.users_per_wagon))
+
+
+def _access_seconds(ask: Question) -> float:
+    return _seconds_each(lambda count: ask.wagon_users(range(count)))
+
+
+def _judging_seconds(ask: Question, criterion: Criterion, rung: float) -> float:
+    return _seconds_each(
+        lambda count: criterion.users_lost(ask, rung, 0, _everyone(ask, count), np.arange(count))
+    )
+
+
+def _seconds_each(work: Callable[[int], object]) -> float:
+    """For one run, in a batch that is long enough to time."""
+    count = 1
+    while True:
+        started = time.perf_counter()
+        work(count)
+        if (seconds := time.perf_counter() - started) > _SAMPLE_SECONDS and count > 1:
+            return seconds / count
+        count *= 4

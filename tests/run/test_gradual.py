@@ -1,0 +1,40 @@
+"""The default cluster starts only when the work is worth it."""
+
+import subprocess
+import sys
+
+import pytest
+
+from pipeline.run import workers
+from pipeline.run.cluster.pool import DaskWorkers
+from tests.run.support import assert_same_store, run_here, wait_until
+
+pytestmark = pytest.mark.usefixtures("workplace")
+
+
+def test_a_small_sweep_loads_no_cluster():
+    code = "import sys, pipeline.cli as c; c.main(['run', 'runs=3']); print('distributed' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("False\n")
+
+
+def test_workers_take_over_from_the_driver(monkeypatch):
+    sent, submit, count = [], DaskWorkers.submit, workers.Gradual.count
+    monkeypatch.setattr(DaskWorkers, "submit", lambda *given: sent.append(given) or submit(*given))
+    monkeypatch.setattr(workers, "_TIMED_SECONDS", 0)
+    monkeypatch.setattr(workers, "_WORTH_SECONDS", 0)
+
+    def once_they_are_there(self):
+        count(self)
+        wait_until(lambda: not self._started or self._started.count())
+        return count(self)
+
+    monkeypatch.setattr(workers.Gradual, "count", once_they_are_there)
+    run_here("s.zarr", cluster="local")
+    run_here("serial.zarr")
+    assert sent
+    assert_same_store("s.zarr", "serial.zarr")
+
+
+def test_a_users_algorithm_never_runs_in_the_driver(monkeypatch):
+    monkeypatch.delattr(workers.ThisProcess, "submit")
+    assert run_here("s.zarr", cluster="local", algorithm="mine.greedy", runs=1).computed
