@@ -80,7 +80,7 @@ def growth(algorithm: str) -> Figure:
 def measure() -> Iterator[Figure]:
     plain = "the NumPy/SciPy reference"
     ours = engine_seconds(*STANDARD_GRID, "runs=200")
-    yield speed_up("The engine, standard grid", plain, ours, standard_reference_seconds(HEURISTICS), 25)
+    yield speed_up("The engine, standard grid", plain, ours, standard_reference_seconds(HEURISTICS), 70)
     floor = fades_seconds()
     yield Figure(
         "The same",
@@ -98,7 +98,7 @@ def measure() -> Iterator[Figure]:
 
     ours = engine_seconds(*STANDARD_GRID[:-1], "algorithm=optimal", "runs=20")
     theirs = standard_reference_seconds(("proposed",))
-    yield speed_up("`optimal`, standard grid", "the reference's `proposed`", ours, theirs, 1)
+    yield speed_up("`optimal`, standard grid", "the reference's `proposed`", ours, theirs, 3)
 
     dual, proposed = seconds_per_allocation("dual", 10), seconds_per_allocation("proposed", 10)
     yield Figure(

@@ -1,23 +1,42 @@
-"""A planner's two questions, each as one whole command on two workers."""
+"""A planner's questions, each as one whole command, and what `--dry-run` said that it would take."""
 
+import re
+import subprocess
 from collections.abc import Iterator
 
-from benchmarks.figure import Figure, median_seconds, show
-from benchmarks.whole_run import hsr_run_seconds
+from benchmarks.figure import Figure, show
+from benchmarks.whole_run import HSR, hsr_run_seconds
 
-SCENARIO = "scenario=frmcs_n101"
+SPACING = ["scenario=frmcs_n101", "study=reliability"]
+TRIPS = ["scenario=frmcs_n101", "study=trip", "line.sites=11", "line.spacing_m=10000", "runs=100"]
 QUESTIONS = {
-    "One spacing for a target of 1e-3": ["study=reliability", "target_outage=1e-3"],
-    "100 trips over 100 km": ["study=trip", "line.sites=11", "line.spacing_m=10000", "runs=100"],
+    "One spacing for a target of 1e-3": SPACING,
+    "The same for 1e-5, by importance": [*SPACING, "target_outage=1e-5", "sampling=importance"],
+    "One spacing for 1e-3 in the field, `sweep=train`": ["sweep=train"],
+    "100 trips over 100 km": TRIPS,
 }
 
 
+def estimated_seconds(settings: list[str]) -> float:
+    said = subprocess.run([HSR, "run", *settings, "--dry-run"], check=True, capture_output=True, text=True)
+    number, unit = re.search(r"about (\d+) (s|min)", said.stdout).groups()
+    return int(number) * (60 if unit == "min" else 1)
+
+
 def measure() -> Iterator[Figure]:
+    ratios = []
     for what, settings in QUESTIONS.items():
-        seconds = median_seconds(lambda settings=settings: hsr_run_seconds([SCENARIO, *settings]))
-        yield Figure(
-            f"{what}, `{SCENARIO}`", "the clock", f"{seconds:.0f} s", "about a minute", seconds <= 60
-        )
+        estimate, seconds = estimated_seconds(settings), hsr_run_seconds(settings)
+        ratios.append(estimate / seconds)
+        yield Figure(what, "the clock", f"{seconds:.0f} s", "about a minute", seconds <= 60)
+    measured = ", ".join(f"{ratio:.1f}" for ratio in ratios) + " times"
+    yield Figure(
+        "`--dry-run` on those four",
+        "their time",
+        measured,
+        "0.5 to 2",
+        min(ratios) >= 0.5 and max(ratios) <= 2,
+    )
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ def engine_rate() -> float:
 def hsr_run_seconds(settings: list[str]) -> float:
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
-        command = [HSR, "run", *settings, "cluster.workers=2", f"store={folder}/s.zarr"]
+        command = [HSR, "run", *settings, f"store={folder}/s.zarr"]
         subprocess.run(command, check=True, capture_output=True)
         return time.perf_counter() - started
 
@@ -71,7 +71,7 @@ def standard_grid(seconds: float) -> list[Figure]:
             "25 times",
             ours >= 25 * theirs,
         ),
-        Figure("The same", "twice the bare engine's one-core rate", f"{share:.0%}", "85%", share >= 0.85),
+        Figure("The same", "twice the bare engine's one-core rate", f"{share:.0%}", "90%", share >= 0.9),
     ]
 
 
@@ -117,8 +117,28 @@ def help_page() -> Figure:
     return Figure("`hsr --help`", '`python -c "import xarray"`', measured, "faster", ours < theirs)
 
 
+def ten_points() -> Figure:
+    imports = [sys.executable, "-c", "import numba, xarray, zarr, hydra"]
+    pairs = [
+        (
+            hsr_run_seconds(["d_0=range(0,1000,100)", "runs=1"]),
+            median_seconds(lambda: subprocess.run(imports, check=True), 1),
+        )
+        for _ in range(7)
+    ]
+    ours, theirs = map(statistics.median, zip(*pairs, strict=True))
+    measured = f"{ours / theirs:.1f} times as long ({ours:.1f} s)"
+    return Figure(
+        "A sweep of ten points",
+        "importing numba, xarray, zarr and hydra",
+        measured,
+        "2 times",
+        ours <= 2 * theirs,
+    )
+
+
 def measure(scale: float = 1.0) -> list[Figure]:
-    return [*standard_grid(60 * scale), spacing(round(1000 * scale)), help_page()]
+    return [*standard_grid(60 * scale), spacing(round(1000 * scale)), help_page(), ten_points()]
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import difflib
+import gc
 import io
 import os
 import re
@@ -64,6 +65,15 @@ HYDRA_FLAGS = {
     ("--run", "-r", "--experimental-rerun"): "the same command without it, or `hsr resume STORE`",
     ("--shell-completion", "-sc"): "`hsr list --keys`",
 }
+
+
+def console() -> int:
+    """The installed `hsr`. Searching the libraries' objects for garbage would take a fifth of a short run."""
+    gc.set_threshold(50_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

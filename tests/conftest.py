@@ -1,3 +1,4 @@
+import gc
 import shutil
 import subprocess
 import sys
@@ -7,6 +8,8 @@ import pytest
 
 from pipeline.cli import main
 from tests.run.support import Processes
+
+gc.set_threshold(50_000)  # as the command does
 
 
 @pytest.fixture

@@ -20,7 +20,7 @@ equal_share = jitable(algorithms.equal_share)
 FREE = -1  # the owner of an RB that nobody has
 ROUNDING = 1e-12  # the relative slack by which a demand that is met exactly still counts as met
 # The gains that one call to a solver takes: enough to hide the cost of the call, few enough to stay in cache.
-BATCH_GAINS = 2**17
+BATCH_GAINS = 2**18
 
 
 class Constraints(NamedTuple):
@@ -32,6 +32,7 @@ class Constraints(NamedTuple):
     all_or_nothing: bool = True  # whether a receiver is served in full or not at all
     bounded: bool = False  # whether the caller reads the lower bound
     certify: bool = False
+    any_power: bool = False  # whether nothing depends on which RBs serve them either
     flat: bool = False  # whether each receiver has the same gain on all RBs
     minimize_power: bool = True  # if not, a search stops once all are served
 

@@ -29,13 +29,6 @@ class Bisection(NamedTuple):
     leaf: Ints  # the node of each position
 
 
-class _Fields(NamedTuple):
-    id: Ints
-    value: Floats  # (fields, nodes)
-    own: float  # the weights of a site's own field, and of the last one
-    common: float
-
-
 def draw_large_scale(
     geometry: LinkGeometry, tree: Bisection, channel: Channel, seed: int, runs: Ints
 ) -> Floats:
@@ -45,28 +38,35 @@ def draw_large_scale(
     Electronics Letters 27(23), 1991). `tree` is `bisect_to(geometry.key_mm, decorrelation_m)`. With a
     correlation ρ between sites, the shadowing is √ρ times a common field plus √(1 − ρ) times the site's own.
     """
-    cnr_db, shared = np.empty((len(runs), *geometry.cnr_db.shape)), float(channel.site_correlation)
-    ids = np.append(geometry.site_id, _COMMON) if shared else geometry.site_id
-    work = _Fields(ids, np.empty((len(ids), len(tree.node_mm))), math.sqrt(1 - shared), math.sqrt(shared))
-    _shadow(geometry, tree, seed, runs, work, cnr_db)
+    cnr_db, fields = np.empty((len(runs), *geometry.cnr_db.shape)), np.zeros((2, len(tree.node_mm)))
+    _shadow(geometry, tree, float(channel.site_correlation), seed, runs, fields, cnr_db)
     return cnr_db
 
 
 @kernel
 def _shadow(
-    geometry: LinkGeometry, tree: Bisection, seed: int, runs: Ints, work: _Fields, cnr: Floats
+    geometry: LinkGeometry,
+    tree: Bisection,
+    shared: float,
+    seed: int,
+    runs: Ints,
+    fields: Floats,
+    cnr_db: Floats,
 ) -> None:
-    mean_db, spread_db, fields = geometry.cnr_db, geometry.shadowing_db, work.value
-    positions, receivers, sites = mean_db.shape
+    (positions, receivers, sites), own, common = geometry.cnr_db.shape, fields[0], fields[1]
     for run in range(len(runs)):
-        _draw_fields(tree, stream(seed, SHADOWING, runs[run]), work.id, fields)
-        for position in range(positions):
-            for receiver in range(receivers):
-                leaf = np.uint64(tree.leaf[position * receivers + receiver])
-                common = work.common * fields[len(fields) - 1, leaf]
-                for site in range(sites):
-                    at, shadow = (position, receiver, site), work.own * fields[site, leaf] + common
-                    cnr[run, position, receiver, site] = mean_db[at] - spread_db[at] * shadow
+        key = stream(seed, SHADOWING, runs[run])
+        if shared > 0.0:
+            _draw_field(tree, splitmix64(key, _COMMON), common)
+        for site in range(sites):
+            _draw_field(tree, splitmix64(key, geometry.site_id[site]), own)
+            for node in range(len(own) if shared > 0.0 else 0):
+                own[node] = math.sqrt(1.0 - shared) * own[node] + math.sqrt(shared) * common[node]
+            for position in range(positions):
+                for receiver in range(receivers):
+                    at, leaf = (position, receiver, site), tree.leaf[position * receivers + receiver]
+                    shadow_db = geometry.shadowing_db[at] * own[leaf]
+                    cnr_db[run, position, receiver, site] = geometry.cnr_db[at] - shadow_db
 
 
 def lattice_mm(decorrelation_m: float) -> int:
@@ -134,15 +134,11 @@ def _weigh(bridge: Records, left_decay: float, right_decay: float) -> None:
 
 
 @jitable
-def _draw_fields(tree: Bisection, run_key: U64, ids: Ints, fields: Floats) -> None:
-    """For each id, a field with variance 1 at every node of `tree`."""
-    for index, value in enumerate(fields):
-        key = splitmix64(run_key, ids[index])
-        for node in range(len(value)):
-            value[node] = normal(splitmix64(splitmix64(key, tree.node_mm[node]), 0))
-    for node, bridge in enumerate(tree.bridge):
-        left, right, spread = bridge.left, bridge.right, bridge.spread
-        left_weight, right_weight = bridge.left_weight, bridge.right_weight
-        for index in range(len(fields)):  # each node waits for its parents, so the fields go side by side
-            parents = left_weight * fields[index, left] + right_weight * fields[index, right]
-            fields[index, node] = parents + spread * fields[index, node]
+def _draw_field(tree: Bisection, key: U64, value: Floats) -> None:
+    """One field with variance 1, at every node of `tree`."""
+    for node in range(len(tree.node_mm)):
+        value[node] = normal(splitmix64(splitmix64(key, tree.node_mm[node]), 0))
+    for node in range(len(tree.node_mm)):
+        bridge = tree.bridge[node]
+        parents = bridge.left_weight * value[bridge.left] + bridge.right_weight * value[bridge.right]
+        value[node] = parents + bridge.spread * value[node]

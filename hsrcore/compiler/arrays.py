@@ -25,7 +25,7 @@ def aligned(shape: tuple[int, ...], fill: float) -> NDArray[Any]:
     """A full array that starts on a cache line, so that no vector of it straddles two."""
     size = math.prod(shape)
     buffer = np.full(size + 8, fill, np.int64 if isinstance(fill, int) else np.float64)
-    start = -buffer.ctypes.data % 64 // 8
+    start = -buffer.__array_interface__["data"][0] % 64 // 8
     return buffer[start : start + size].reshape(shape)
 
 

@@ -16,7 +16,8 @@ from platformdirs import user_cache_path
 from hsrcore.version import source_digest
 
 
-def enable_caching(dispatcher: Any) -> None:
+def enable_caching(dispatcher: Any, tested: bool) -> None:
+    """On a `tested` Numba, cached code loads without the rest of the compiler, which takes half a second."""
     if not (folder := cache_folder()):
         return
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
@@ -24,7 +25,7 @@ def enable_caching(dispatcher: Any) -> None:
         with suppress(OSError, RuntimeError):  # the folder has gone, or the disk is full
             dispatcher.enable_caching()
             if hasattr(getattr(dispatcher, "_cache", None), "load_overload"):
-                dispatcher._cache = _Checked(dispatcher._cache, dispatcher.py_func)
+                dispatcher._cache = _Checked(dispatcher._cache, dispatcher.py_func, tested)
     finally:
         numba.config.CACHE_DIR = users_folder
 
@@ -63,8 +64,9 @@ def cache_folder() -> str | None:
 class _Checked:
     """One kernel's cache, with a checksum of its files: Numba would run damaged code, or raise for ever."""
 
-    def __init__(self, numbas: Any, function: Any) -> None:
+    def __init__(self, numbas: Any, function: Any, tested: bool) -> None:
         self._numbas = numbas
+        self._load = numbas._load_overload if tested else numbas.load_overload
         self._stem = f"{Path(function.__code__.co_filename).stem}.{function.__qualname__}"
 
     def __getattr__(self, name: str) -> Any:
@@ -73,7 +75,7 @@ class _Checked:
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
             if self._checksum_file.read_text() == self._checksum():
-                return self._numbas.load_overload(signature, context)
+                return self._load(signature, context)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

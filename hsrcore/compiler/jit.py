@@ -36,7 +36,7 @@ if numba.version_info.short in LINKING_TESTED_ON:
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It compiles on first use, and is cached on disk."""
     compiled = numba.njit(nogil=True, **_KERNEL_OPTIONS)(function)
-    enable_caching(compiled)
+    enable_caching(compiled, numba.version_info.short in LINKING_TESTED_ON)
     return compiled
 
 
@@ -71,6 +71,16 @@ def _reinterpret(source: Any, target: Any) -> Any:
 
 bits_of = _reinterpret(numba.float64, numba.int64)
 float_of = _reinterpret(numba.int64, numba.float64)
+
+
+@intrinsic
+def _count_bits(_: Any, value: Any) -> Any:
+    return numba.int64(numba.int64), lambda context, builder, signature, arguments: builder.ctpop(
+        arguments[0]
+    )
+
+
+count_bits: Any = _count_bits
 
 
 @jitable

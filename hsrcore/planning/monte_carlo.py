@@ -55,9 +55,10 @@ def simulate(
     samples = Samples(*np.empty((3, len(rates), len(rears_m), len(algorithms), len(runs))))
     for places, part, cells in draws(deployment, rears_m, seed, runs, keys_m, tilt):
         positions = places.stop - places.start
-        outside = np.tile(deployment.outside(rears_m[places]), (part.stop - part.start, 1))
+        outside = deployment.outside(rears_m[places])
         for r, rate in enumerate(rates):
-            users = np.repeat(deployment.receiver_users(wagon_users[r, :, part]), positions, axis=1) * outside
+            users = deployment.receiver_users(wagon_users[r, :, part])[:, :, None] * outside
+            users = users.reshape(len(algorithms), -1, deployment.receivers)
             services = backhaul_hop(deployment.model, cells, users, rate, algorithms, wanted)
             for a, service in enumerate(services):
                 for result, values in zip(samples, (service.users, service.peak, service.bound), strict=True):

@@ -32,7 +32,7 @@ class Journey(NamedTuple):
     end_m: float
     rate: float  # bit/s for each user
     seed: int
-    coarse: bool = False  # draw on a lattice that is fine against the shadowing, which is much quicker
+    coarse: bool = False  # much quicker: draws on a lattice that is fine against the shadowing, and no energy
 
 
 class Trips(NamedTuple):
@@ -160,7 +160,14 @@ def legs(journey: Journey, runs: Ints, states: list[HandoverState]) -> Iterator[
 
 def serve(journey: Journey, leg: Leg, wagon_users: Ints, algorithms: Sequence[Algorithm]) -> list[Service]:
     users = journey.deployment.receiver_users(wagon_users)[:, None] * leg.outside
-    return backhaul_hop(journey.deployment.model, leg.cells, users, journey.rate, algorithms, "power")
+    return backhaul_hop(
+        journey.deployment.model,
+        leg.cells,
+        users,
+        journey.rate,
+        algorithms,
+        "users" if journey.coarse else "power",
+    )
 
 
 @kernel

@@ -19,11 +19,17 @@ class Demand(NamedTuple):
     """What the access hop leaves for the sites. Both arrays are (rates, algorithms, runs, wagons)."""
 
     users: Ints
-    power: Floats  # W spent by the relay
+    power: Floats  # W spent by the relay, if that was asked for
 
 
 def access_hop(
-    model: Model, wagons: int, rates: Floats, algorithms: Sequence[Algorithm], seed: int, runs: Ints
+    model: Model,
+    wagons: int,
+    rates: Floats,
+    algorithms: Sequence[Algorithm],
+    seed: int,
+    runs: Ints,
+    with_power: bool = False,
 ) -> Demand:
     """Each user needs its rate, in bit/s, on one RB. A direct link has no such hop, and loses nobody here."""
     aboard, rbs = model.train.users_per_wagon, model.access.rbs
@@ -31,7 +37,7 @@ def access_hop(
     demand = Demand(np.full(shape, aboard, np.int64), np.full(shape, np.nan))
     if not link_of(model).has_relays:
         return demand
-    constraints = constraints_of(model.access, max_rbs=1)
+    constraints = constraints_of(model.access, max_rbs=1)._replace(any_power=not with_power)
     for part in chunks(len(runs), BATCH_GAINS // (wagons * aboard * rbs)):
         gain = draw_cabin_gains(model, wagons, seed, runs[part]).reshape(-1, rbs)
         start, one = np.arange(0, len(gain), aboard), np.ones(len(gain), np.int64)
@@ -39,5 +45,5 @@ def access_hop(
             batch = Batch(gain, one, np.full(len(gain), rate, float), start, start + aboard, constraints)
             for a, solution in enumerate(solve_each([batch] * len(algorithms), algorithms)):
                 demand.users[r, a, part] = deliver(batch, solution, gain).reshape(-1, wagons, aboard).sum(2)
-                demand.power[r, a, part] = solution.total.reshape(-1, wagons)
+                demand.power[r, a, part] = solution.total.reshape(-1, wagons) if with_power else np.nan
     return demand

@@ -34,10 +34,13 @@ class Service(NamedTuple):
 
 def backhaul_constraints(model: Model, wanted: Wanted) -> Constraints:
     link = link_of(model)
+    # On stale fades, and for cabled relays, who is served depends on which RBs were chosen.
+    users_only = wanted == "users" and model.channel.knowledge != "delayed"
     return constraints_of(link.radio, link.max_rbs)._replace(
         max_bits_per_hz=float(doppler_cap(model, link.radio)),
         all_or_nothing=link.all_or_nothing,
-        minimize_power=wanted != "users",
+        minimize_power=not users_only,
+        any_power=users_only and not link.pooled,
         bounded=wanted == "bound",
         certify=wanted == "bound" and bool(model.certify),
         flat=model.channel.knowledge == "average",

@@ -17,7 +17,9 @@ def compute(block: Block) -> dict[str, Floats]:
 
     model = block.model.with_values({"channel.site_correlation": 0.0})  # a lone site shares with none
     rates, runs, rears_m = rates_of(block), runs_of(block), floats(block.axes["d_0"])
-    access = access_hop(model, max(wagons_of(block)), rates, block.algorithms, block.seed, runs)
+    access = access_hop(
+        model, max(wagons_of(block)), rates, block.algorithms, block.seed, runs, with_power=True
+    )
     results = {variable.name: np.full(block.shape, np.nan) for variable in STUDY.variables}
     for index, wagons in enumerate(wagons_of(block)):
         users, deployment = access.users[..., :wagons], Deployment(model, wagons, even_sites(1))

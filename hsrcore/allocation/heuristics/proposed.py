@@ -11,7 +11,7 @@ from hsrcore.compiler.arrays import Floats, Ints
 from hsrcore.compiler.jit import index_mask, jitable, kernel, ranked
 
 from .flat import solve_flat
-from .slots import Slots, first_round, must_shed, new_slots, settle, shed
+from .slots import Slots, first_fit, must_shed, new_slots, open_slots, reassign, settle, shed
 
 
 class _Rest(NamedTuple):
@@ -61,12 +61,15 @@ def _fill(batch: Batch, solution: Solution) -> None:
 @kernel
 def _proposed(batch: Batch, work: Slots, rest: _Rest, solution: Solution) -> None:
     for problem in range(len(batch.start)):
-        penalty = first_round(batch, problem, work, solution)
+        if batch.constraints.any_power and first_fit(batch, problem, solution):
+            continue
+        penalty = open_slots(batch, problem, work, solution)
         while True:
+            penalty = reassign(batch, problem, work, penalty, solution)
             _top_up(batch, problem, work, rest, solution)
             if not must_shed(batch, problem, work):
                 break
-            penalty = shed(batch, problem, work, penalty, solution)
+            shed(batch, problem, work, penalty, solution)
         settle(batch, problem, work, solution)
 
 

@@ -19,23 +19,25 @@ from hsrcore.allocation.problem import FREE, Batch, Solution, cap_nats, equal_sh
 from hsrcore.compiler.arrays import Records, records
 from hsrcore.compiler.jit import jitable
 
+_UNSOLVED = -1.0  # the penalty before the first assignment
+
 
 class Slots(NamedTuple):
     assignment: Assignment
-    receiver: Records
+    receiver: Records  # the SNR that a slot needs, its slots with no RB, and its RBs as bits or 0
 
 
 def new_slots(batch: Batch) -> Slots:
     rows = batch.most_receivers
     return Slots(
         assignment=new_assignment(rows, batch.gain.shape[1]),
-        receiver=records(rows, snr=float, missing=int),  # the SNR that a slot needs; slots with no RB
+        receiver=records(rows, snr=float, missing=int, affordable=int),
     )
 
 
 @jitable
-def first_round(batch: Batch, problem: int, work: Slots, solution: Solution) -> float:
-    """Assign with every user aboard. Returns the penalty, for `shed`."""
+def open_slots(batch: Batch, problem: int, work: Slots, solution: Solution) -> float:
+    """Price the slots with every user aboard. Returns the penalty for `reassign`."""
     first, rbs = batch.start[problem], batch.gain.shape[1]
     rows = batch.stop[problem] - first
     slots = equal_share(batch.constraints.max_rbs, rows, rbs)
@@ -43,14 +45,12 @@ def first_round(batch: Batch, problem: int, work: Slots, solution: Solution) -> 
         solution.served[first + index] = users = batch.users[first + index]
         work.assignment.row[index].want = slots if users * batch.rate[first + index] > 0 else 0
         _price_slots(batch, first, index, users, slots, work)
-    penalty = 2.0 * batch.constraints.budget
-    assign(work.assignment, rows, rbs, penalty)
-    return _take_assignment(batch, problem, work, penalty, solution)
+    return _UNSOLVED
 
 
 @jitable
-def shed(batch: Batch, problem: int, work: Slots, penalty: float, solution: Solution) -> float:
-    """Each unserved receiver drops a user, and the assignment is mended. Returns the next penalty."""
+def shed(batch: Batch, problem: int, work: Slots, penalty: float, solution: Solution) -> None:
+    """Each unserved receiver drops a user, and bids at its lower costs if there is an assignment to mend."""
     first, rbs = batch.start[problem], batch.gain.shape[1]
     rows = batch.stop[problem] - first
     slots = equal_share(batch.constraints.max_rbs, rows, rbs)
@@ -61,13 +61,51 @@ def shed(batch: Batch, problem: int, work: Slots, penalty: float, solution: Solu
                 withdraw(work.assignment, index, rows)
             else:
                 _price_slots(batch, first, index, solution.served[first + index], slots, work)
-                bid(work.assignment, index, rbs)
-    full_penalty = 2.0 * batch.constraints.budget
+                if penalty != _UNSOLVED:
+                    bid(work.assignment, index, rbs)
+
+
+@jitable
+def reassign(batch: Batch, problem: int, work: Slots, penalty: float, solution: Solution) -> float:
+    """Assign, or mend the last assignment. Returns the penalty that is then in force."""
+    assignment, rbs, full_penalty = work.assignment, batch.gain.shape[1], 2.0 * batch.constraints.budget
+    rows = batch.stop[problem] - batch.start[problem]
     if penalty == full_penalty:
-        balance(work.assignment, rows, rbs, penalty)
-    else:  # a sharpened penalty only holds for the costs that it came from
-        assign(work.assignment, rows, rbs, full_penalty)
-    return _take_assignment(batch, problem, work, full_penalty, solution)
+        balance(assignment, rows, rbs, penalty)
+    else:  # a tightened penalty only holds for the costs that it came from
+        assign(assignment, rows, rbs, full_penalty)
+    penalty = tighten_big_m(assignment, rows, rbs, full_penalty)
+    for rb in range(rbs):
+        holder = assignment.holder[rb]
+        solution.owner[problem, rb] = holder if holder < rows else FREE
+        solution.power[problem, rb] = assignment.cost[holder, rb]
+    for index in range(rows):
+        work.receiver[index].missing = assignment.row[index].without
+    return penalty
+
+
+@jitable
+def first_fit(batch: Batch, problem: int, solution: Solution) -> bool:
+    """Try each slot on the first free RB that it can afford. If all fit, an assignment serves all too."""
+    first, rows, limits = batch.start[problem], batch.stop[problem] - batch.start[problem], batch.constraints
+    owner, power = solution.owner[problem], solution.power[problem]
+    slots, most = equal_share(limits.max_rbs, rows, len(owner)), limits.budget / len(owner)
+    last_nats, snr, lowest_free = 0.0, 0.0, 0
+    for index in range(rows):
+        solution.served[first + index], gain = batch.users[first + index], batch.gain[first + index]
+        nats = nats_of(limits, batch.users[first + index] * batch.rate[first + index]) / slots
+        if nats != last_nats:
+            last_nats, snr = nats, snr_for(cap_nats(limits), nats)
+        wanted, rb = slots if nats > 0.0 else 0, lowest_free
+        while wanted > 0 and rb < len(owner):
+            if owner[rb] == FREE and snr / gain[rb] <= most:
+                owner[rb], power[rb], wanted = index, snr / gain[rb], wanted - 1
+            lowest_free += rb == lowest_free and owner[rb] != FREE
+            rb += 1
+        if wanted > 0:
+            return False
+    solution.total[problem] = spent(solution, problem)
+    return True
 
 
 @jitable
@@ -96,22 +134,9 @@ def _price_slots(batch: Batch, first: int, index: int, users: int, slots: int, w
     """Equation (25): the power of a slot on each RB, where that is within the RB's share of the budget."""
     gain, cost = batch.gain[first + index], work.assignment.cost[index]
     nats = nats_of(batch.constraints, users * batch.rate[first + index]) / slots
+    work.receiver[index].affordable = 0
     work.receiver[index].snr = snr = snr_for(cap_nats(batch.constraints), nats)
     most = batch.constraints.budget / len(gain)
     for rb in range(len(gain)):
         power = snr / gain[rb]
         cost[rb] = power if power <= most else math.inf
-
-
-@jitable
-def _take_assignment(batch: Batch, problem: int, work: Slots, penalty: float, solution: Solution) -> float:
-    assignment, rbs = work.assignment, batch.gain.shape[1]
-    rows = batch.stop[problem] - batch.start[problem]
-    penalty = tighten_big_m(assignment, rows, rbs, penalty)
-    for rb in range(rbs):
-        holder = assignment.holder[rb]
-        solution.owner[problem, rb] = holder if holder < rows else FREE
-        solution.power[problem, rb] = assignment.cost[holder, rb]
-    for index in range(rows):
-        work.receiver[index].missing = assignment.row[index].without
-    return penalty
