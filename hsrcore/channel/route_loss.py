@@ -30,10 +30,25 @@ class RouteLoss:
             lambda height_m: path_loss_of(model.with_values({"line.site_height_m": height_m}))
         )
         self._diffraction = None if corridor.is_flat else diffraction_table(corridor, model)
+        self._spans = corridor.losses or self._diffraction or spans_in_reach(corridor)
 
     def deployment(self, wagons: int, chosen: Mask | slice = slice(None)) -> Deployment:
         sites = sites_at(self.corridor.masts.chainage_m[chosen], self._ids[chosen])
-        return Deployment(self._model, wagons, sites, self, self.corridor.tunnels_m)
+        # A site may reach far past its neighbours, and must be a candidate all the way.
+        at_m, spans, margin_m = (
+            self.corridor.points.chainage_m,
+            self._spans,
+            wagons * self._model.train.wagon_length_m,
+        )
+        first, last = (
+            spans.first[chosen],
+            np.maximum(spans.first + np.diff(spans.start) - 1, spans.first)[chosen],
+        )
+        own = np.searchsorted(sites.chainage_m, self.corridor.masts.chainage_m[chosen])
+        behind = own + 1 - np.searchsorted(sites.chainage_m, at_m[first] - margin_m)
+        ahead = np.searchsorted(sites.chainage_m, at_m[last] + margin_m, "right") - own
+        neighbours = int(np.maximum(behind, ahead)[last > first].max(initial=0))
+        return Deployment(self._model, wagons, sites, self, self.corridor.tunnels_m, neighbours)
 
     def __call__(self, model: Model, sites: Sites, place_m: Floats) -> Paths:
         xyz = cartesian(*self.corridor.track.lon_lat(place_m))
@@ -42,8 +57,10 @@ class RouteLoss:
 
     def table(self) -> Ragged:
         """The loss in dB from each mast to the points around it. Out of its reach, it is infinite."""
-        spans = self.corridor.losses or self._diffraction or spans_in_reach(self.corridor)
-        table, at_m = spans._replace(values=np.empty_like(spans.values)), self.corridor.points.chainage_m
+        table, at_m = (
+            self._spans._replace(values=np.empty_like(self._spans.values)),
+            self.corridor.points.chainage_m,
+        )
         xyz = cartesian(*self.corridor.track.lon_lat(at_m))
         for mast in range(len(self._ids)):
             span, values = table.of(mast)
@@ -58,16 +75,15 @@ class RouteLoss:
         paths = open_paths(self._loss_at(self._heights_m[mast]), 0.0, ground_m)._replace(
             in_reach=ground_m <= REACH_M
         )
-        if self._diffraction is None or not paths.in_reach.any():
+        if self._diffraction is None:
             return paths
         span, excess_db = self._diffraction.of(mast)
         if not excess_db.size:
             return paths
         over_terrain = free_space_db(self._model.radio.carrier_ghz, ground_m)
+        # Beyond its reach, an interferer keeps the diffraction that it had at the edge.
         over_terrain += np.interp(place_m, self.corridor.points.chainage_m[span], excess_db)
-        return paths._replace(
-            loss_db=np.where(paths.in_reach, np.maximum(paths.loss_db, over_terrain), paths.loss_db)
-        )
+        return paths._replace(loss_db=np.maximum(paths.loss_db, over_terrain))
 
     def _from_table(self, losses: Ragged, mast: int, place_m: Floats) -> Paths:
         """A place is in reach if the nearest row of the table is."""

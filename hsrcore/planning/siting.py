@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hsrcore.channel.route_loss import RouteLoss
-from hsrcore.compiler.arrays import Floats, Mask, ints
+from hsrcore.compiler.arrays import Floats, Ints, Mask, ints
 from hsrcore.intervals import skewed_interval
 from hsrcore.model import Model
 from hsrcore.planning.cover import cheapest_cover, coverage, strongest, widen_margins
@@ -24,7 +24,7 @@ from hsrcore.topology.deployment import Deployment
 _LOWER_DB, _ROUNDS = 2.0, 10
 _HELPS = 0.9  # more sites must bring the outage down to this share of what it was
 _TRIP_METRES = 2000.0  # over the target: how far the trips go in all, unless `runs` is given
-_CAUSE_RUNS = 2
+_CAUSE_RUNS = 2  # the worst ones
 
 
 class Drive(NamedTuple):
@@ -32,6 +32,7 @@ class Drive(NamedTuple):
     low: float
     high: float
     along: Floats  # (points,): the same near each point; NaN in tunnels
+    by_run: Floats
 
 
 class SitePlan(NamedTuple):
@@ -41,6 +42,7 @@ class SitePlan(NamedTuple):
     chosen: Mask | None = None  # (masts,)
     cost_bound: float = math.nan
     uncovered_m: float = math.nan
+    unprotected_m: float = math.nan  # covered by fewer chosen sites than the layers, if those are several
     loss_db: Floats | None = None  # (points,): from the strongest chosen site
     serving: Floats | None = None  # (points,): that site's index
     drive: Drive | None = None
@@ -59,7 +61,7 @@ def plan_sites(ask: Question, corridor: Corridor, runs: int | None) -> SitePlan:
         loss_db[~is_open[span]] = np.inf
     window_m = ask.wagons * train.wagon_length_m + route.overlap_s * train.speed_kmh / 3.6
     runs = runs or trips_for(ask.target, corridor)
-    tables, best = [], None
+    tables, best, users = [], None, ints(ask.wagon_users(range(runs)))
     for max_loss_db in budget_db - _LOWER_DB * np.arange(_ROUNDS if route.max_loss_db is None else 1):
         # What only a higher loss reaches stays covered at that loss.
         tables.append(coverage(losses, at_m, is_open, window_m, max_loss_db))
@@ -68,26 +70,33 @@ def plan_sites(ask: Question, corridor: Corridor, runs: int | None) -> SitePlan:
         chosen = widen_margins(*problem, chosen, losses)
         if best and (chosen == best.chosen).all():
             continue
-        drive = _drive(ask, route_loss.deployment(ask.wagons, chosen), corridor, runs)
+        drive = _drive(ask, route_loss.deployment(ask.wagons, chosen), corridor, np.arange(runs), users)
         if best and best.drive and not (drive.high < ask.target or drive.outage < _HELPS * best.drive.outage):
             break
         loss_db, serving = strongest(losses, np.flatnonzero(chosen), slice(0, len(at_m)))
-        uncovered_m = np.diff(_edges(at_m))[is_open & (tables[-1].sum(1)[: len(at_m)] == 0)].sum()
+        covers, lengths_m = tables[-1][: len(at_m)], np.diff(_edges(at_m)) * is_open
+        short_m = lengths_m[covers @ chosen < route.layers].sum() if route.layers > 1 else math.nan
+        gaps_m = lengths_m[covers.sum(1) == 0].sum(), short_m
         along = np.where(is_open, loss_db, np.nan), np.where(serving < 0, np.nan, serving)
-        best = SitePlan(budget_db, Limit.none, max_loss_db, chosen, bound, uncovered_m, *along, drive)
+        best = SitePlan(budget_db, Limit.none, max_loss_db, chosen, bound, *gaps_m, *along, drive)
         if drive.high < ask.target:
             return best
-    assert best is not None and best.chosen is not None
-    line = route_loss.deployment(ask.wagons, best.chosen)
+    assert best is not None and best.chosen is not None and best.drive is not None
+    line, worst = (
+        route_loss.deployment(ask.wagons, best.chosen),
+        np.argsort(best.drive.by_run, kind="stable")[-_CAUSE_RUNS:],
+    )
 
     def outage_of(model: Model) -> float:
-        return _drive(ask._replace(model=model), replace(line, model=model), corridor, _CAUSE_RUNS).outage
+        return _drive(
+            ask._replace(model=model), replace(line, model=model), corridor, worst, users[worst]
+        ).outage
 
-    in_wagons = 1 - ask.wagon_users(range(_CAUSE_RUNS)).sum() / _CAUSE_RUNS / ask.users
+    in_wagons = 1 - users[worst].sum() / len(worst) / ask.users
     limit = main_cause(ask.model.with_values({"criterion": "trip"}), outage_of, in_wagons)
     # Ample power does not help where no site is in reach, so that would pass for a narrow band.
     unreached = np.isinf(best.loss_db).sum() / is_open.sum()  # type: ignore[arg-type]
-    return best._replace(limit=Limit.coverage if best.drive and unreached > best.drive.outage / 2 else limit)
+    return best._replace(limit=Limit.coverage if unreached > best.drive.outage / 2 else limit)
 
 
 def trips_for(target: float, corridor: Corridor) -> int:
@@ -96,15 +105,17 @@ def trips_for(target: float, corridor: Corridor) -> int:
     )
 
 
-def _drive(ask: Question, line: Deployment, corridor: Corridor, runs: int) -> Drive:
-    at_m = corridor.points.chainage_m
+def _drive(ask: Question, line: Deployment, corridor: Corridor, numbers: Ints, users: Ints) -> Drive:
+    at_m, runs = corridor.points.chainage_m, len(numbers)
     if not len(line.sites):
-        return Drive(1.0, 1.0, 1.0, np.where(in_the_open(corridor.tunnels_m, at_m), 1.0, np.nan))
+        return Drive(
+            1.0, 1.0, 1.0, np.where(in_the_open(corridor.tunnels_m, at_m), 1.0, np.nan), np.ones(runs)
+        )
     journey = journey_along(corridor, line, ask.rate, ask.seed)._replace(coarse=True)
-    users, between = ints(ask.wagon_users(range(runs))), _edges(at_m)[1:-1]
+    between = _edges(at_m)[1:-1]
     (lost_s, open_s), by_run = np.zeros((2, len(at_m))), np.zeros(runs)
     states = [new_handover_state(line.receivers, line.candidate_count) for _ in range(runs)]
-    for leg in legs(journey, np.arange(runs), states):
+    for leg in legs(journey, numbers, states):
         (service,) = serve(journey, leg, users[None, leg.run], [ask.algorithm])
         seconds = leg.intervals.seconds[:, None]
         lost = lost_shares(line, leg, service) * seconds
@@ -117,7 +128,9 @@ def _drive(ask: Question, line: Deployment, corridor: Corridor, runs: int) -> Dr
     worst = max(by_run.max() - by_run.mean(), ask.target / len(line.sites))  # what an unseen trip might add
     with np.errstate(invalid="ignore"):
         along = np.where(in_the_open(corridor.tunnels_m, at_m), lost_s / open_s / runs, np.nan)
-    return Drive(by_run.mean(), *skewed_interval(runs, by_run.sum(), np.square(by_run).sum(), worst), along)
+    return Drive(
+        by_run.mean(), *skewed_interval(runs, by_run.sum(), np.square(by_run).sum(), worst), along, by_run
+    )
 
 
 def _edges(at_m: Floats) -> Floats:

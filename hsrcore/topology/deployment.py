@@ -25,6 +25,7 @@ class Deployment:
     sites: Sites
     mean_loss: MeanLoss = straight_track_loss
     tunnels_m: Floats = field(default_factory=lambda: np.empty((0, 2)))  # they have a radio of their own
+    neighbours: int = 0  # that it takes to hold every site in reach, if that is over `line.neighbours`
 
     @cached_property
     def link(self) -> Link:
@@ -66,7 +67,7 @@ class Deployment:
         """How many sites the train measures: its neighbours, and as many as it ever stands beside."""
         at_m = self.sites.chainage_m
         beside = np.searchsorted(at_m, at_m + self.length_m / 2, "right") - np.arange(1, len(at_m) + 1)
-        return min(len(at_m), 2 * (self.model.line.neighbours + int(beside.max())))
+        return min(len(at_m), 2 * (max(self.model.line.neighbours, self.neighbours) + int(beside.max())))
 
     def nearest_sites(self, rears_m: Floats) -> Ints:
         """For each position, the index at which its `candidate_count` candidate sites begin."""

@@ -12,12 +12,12 @@ from pipeline.config.keys import quote
 from pipeline.errors import InputError
 from pipeline.geo.features import digest_of, read_features
 from pipeline.geo.limits import MAX_PATHS, MAX_POINTS
-from pipeline.geo.line import Line, merged, project, trace_line
+from pipeline.geo.line import ELLIPSOID, Line, densified, merged, project, trace_line
 from pipeline.geo.masts import candidates_beside, given_masts, plain_masts, ragged, read_losses
 
 _GRADIENT = 0.035
 _PROFILE_STEP_M = 50.0
-_TUNNEL_WITHIN_M = 100.0
+_TUNNEL_WITHIN_M, _LONGEST_TUNNEL_M, _PARALLEL = 100.0, 200_000.0, 0.9
 
 
 def read_corridor(route: Route, files: dict[str, Path], offset_m: float) -> tuple[Corridor, dict[str, str]]:
@@ -111,14 +111,17 @@ def _points(ends_m: Floats, step_m: float) -> Floats:
 def _tunnels(path: Path, track: Track, route: Route) -> Floats:
     """Those of other lines are left out."""
     lines = [one.xy for one in read_features(path, route.crs) if one.is_line]
+    lines = [densified(xy) for xy in lines if ELLIPSOID.line_length(*xy.T) < _LONGEST_TUNNEL_M]
     spans = []
     if lines:
         cuts = np.cumsum(list(map(len, lines)))[:-1]
-        for at_m, away_m in zip(
-            *(np.split(one, cuts) for one in project(track, np.concatenate(lines))), strict=True
-        ):
-            if len(on_m := at_m[away_m <= _TUNNEL_WITHIN_M]) > 1:
-                spans.append([on_m.min(), on_m.max()])
+        places = (np.split(one, cuts) for one in project(track, np.concatenate(lines)))
+        for xy, at_m, away_m in zip(lines, *places, strict=True):
+            # One that crosses the line gains little chainage for its length.
+            along = np.abs(np.diff(at_m)) > _PARALLEL * np.array(ELLIPSOID.line_lengths(*xy.T))
+            along &= np.maximum(away_m[1:], away_m[:-1]) <= _TUNNEL_WITHIN_M
+            if along.any():
+                spans.append([at_m[away_m <= _TUNNEL_WITHIN_M].min(), at_m[away_m <= _TUNNEL_WITHIN_M].max()])
     if not spans:
         raise InputError(
             f"{path} has no line that lies on the route. Check for swapped latitude and longitude."

@@ -35,6 +35,10 @@ class Feature:
     place: str  # for a message
     is_log: bool = False  # of positions that were recorded one by one
 
+    @property
+    def is_unplaced(self) -> bool:
+        return self.is_log and not self.is_line and bool(np.isnan(self.xy).all())
+
 
 _Found = tuple[list[Feature], str | None]  # and the coordinate system that the file names
 
@@ -76,13 +80,12 @@ def read_features(path: Path, crs: str | None) -> list[Feature]:
             ) from None
     parts = np.split(xy, np.cumsum([len(feature.xy) for feature in features]))
     features = [replace(feature, xy=part) for feature, part in zip(features, parts, strict=False)]
-    if not (np.abs(xy) <= (180, 90)).all():
-        place = next(one.place for one in features if not (np.abs(one.xy) <= (180, 90)).all())
+    if wrong := [one for one in features if not (one.is_unplaced or (np.abs(one.xy) <= (180, 90)).all())]:
         swapped = (np.abs(xy) <= (90, 180)).all()
         fix = (
             "Swap latitude and longitude" if swapped else "If they are metres, set route.crs, as in EPSG:2154"
         )
-        raise InputError(f"{place} has coordinates that are no longitude and latitude. {fix}.")
+        raise InputError(f"{wrong[0].place} has coordinates that are no longitude and latitude. {fix}.")
     return features
 
 
@@ -126,8 +129,17 @@ def _csv(path: Path) -> _Found:
     features = []
     for line, row in sheet.rows.items():
         tags, place = dict(zip(keys, row, strict=True)), f"{path}, line {line}"
+        placed = "id" not in tags or any(
+            tags[key] for key in pair
+        )  # a mast in a table of losses needs no place
         features.append(
-            Feature(np.array([[number(tags[key], key, place) for key in pair]]), False, tags, place, True)
+            Feature(
+                np.array([[number(tags[key], key, place) if placed else np.nan for key in pair]]),
+                False,
+                tags,
+                place,
+                True,
+            )
         )
     return features, None
 

@@ -119,6 +119,8 @@ def place_text(xy: Floats) -> str:
 
 
 def _ways(path: Path, features: list[Feature]) -> list[Feature]:
+    for one in (one for one in features if one.is_unplaced):
+        raise InputError(f"{one.place} has no coordinates. Fill them in, or remove the row.")
     if not (lines := [one for one in features if one.is_line]) and len(features) > 1:
         lines = [Feature(np.concatenate([one.xy for one in features]), True, {}, str(path), True)]
     working = [
@@ -149,14 +151,13 @@ def _without_jitter(log: Feature) -> Feature:
 
 
 def _graph(path: Path, ways: list[Feature]) -> _Graph:
-    lengths_m = [np.array(ELLIPSOID.line_lengths(*way.xy.T)) for way in ways]
-    if sum(map(np.sum, lengths_m)) > MAX_TRACK_KM * 1000:
+    if sum(ELLIPSOID.line_length(*way.xy.T) for way in ways) > MAX_TRACK_KM * 1000:
         raise InputError(
             f"{path} has over {MAX_TRACK_KM:,} km of track. Cut out the line, and check route.crs."
         )
     if np.ptp(np.concatenate([way.xy[:, 0] for way in ways])) > 180:
         raise InputError(f"{path} spans half the Earth, or crosses longitude 180. Plan each side on its own.")
-    dense = [_densified(way.xy, steps_m) for way, steps_m in zip(ways, lengths_m, strict=True)]
+    dense = [densified(way.xy) for way in ways]
     xy, way = np.concatenate(dense), np.repeat(np.arange(len(ways)), list(map(len, dense)))
     xyz, inner = cartesian(*xy.T), np.flatnonzero(np.diff(way) == 0)
     tree, last = KDTree(xyz), np.cumsum(list(map(len, dense))) - 1
@@ -186,7 +187,8 @@ def _graph(path: Path, ways: list[Feature]) -> _Graph:
     return _Graph(xy, xyz, way, edges, np.array(ends, int))
 
 
-def _densified(xy: Floats, steps_m: Floats) -> Floats:
+def densified(xy: Floats) -> Floats:
+    steps_m = np.array(ELLIPSOID.line_lengths(*xy.T))
     pieces = np.ceil(steps_m / _VERTEX_M).astype(int)
     step = np.repeat(np.arange(len(pieces)), pieces)
     share = (np.arange(len(step)) - (np.cumsum(pieces) - pieces)[step]) / pieces[step]

@@ -17,7 +17,7 @@ from pipeline.geo.limits import MAX_MASTS
 from pipeline.geo.line import ELLIPSOID, project
 from pipeline.geo.table import column_key, number, read_sheet
 
-_NO_SITES = ("km", "lon", "lat", "longitude", "latitude", "x", "y")  # columns of a table of losses
+_PLACES = ({"lon", "lat"}, {"longitude", "latitude"})  # columns of a table of losses that are no sites
 _YES = ("1", "1.0", "yes", "y", "true", "x", "ja", "oui", "wahr", "vrai")
 _NO = ("", "0", "0.0", "no", "n", "false", "none", "nan", "nein", "non", "falsch", "faux")
 
@@ -53,6 +53,10 @@ def given_masts(path: Path, features: list[Feature], track: Track) -> Masts:
     _refuse_repeats(path, names)
     chainage_m = np.full(len(names), np.nan)
     if len(track.lon):
+        if np.isnan(xy).any():
+            raise InputError(
+                f"{points[np.isnan(xy).any(1).argmax()].place}: this mast has no place. Give its lon and lat."
+            )
         chainage_m, away_m = project(track, xy)
         if away_m.max() > OUTDOOR_RANGE_M[1]:
             swapped = project(track, xy[:, ::-1])[1][away_m.argmax()] <= OUTDOOR_RANGE_M[1]
@@ -74,8 +78,9 @@ def given_masts(path: Path, features: list[Feature], track: Track) -> Masts:
 def read_losses(path: Path) -> tuple[Floats, list[str], Floats]:
     """The rows' chainages in metres, the sites' names, and the losses in dB by site and row."""
     sheet = read_sheet(path, lambda keys: "km" in keys, "km, and a column for each site")
-    km = list(map(column_key, sheet.header)).index("km")
-    columns = [index for index, name in enumerate(sheet.header) if column_key(name) not in _NO_SITES and name]
+    keys = list(map(column_key, sheet.header))
+    km, others = keys.index("km"), {"km"}.union(*(pair for pair in _PLACES if pair <= set(keys)))
+    columns = [index for index, name in enumerate(sheet.header) if keys[index] not in others and name]
     _refuse_repeats(path, names := [from_cell(sheet.header[index]) for index in columns])
     rows = []
     for line, row in sheet.rows.items():

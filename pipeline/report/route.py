@@ -34,7 +34,10 @@ def route_section(plan: ChosenPlan, folder: Path, store: Path) -> dict[str, Any]
     )
     summary += f" The cost is {cost:g}, and no cover costs under {bound:g}."
     summary += f" Availability in the open is {labels.result_text(ds, 'availability')}, "
-    summary += "which misses the target." if ds["limit"] else "which meets the target."
+    met = 1 - ds["availability_low"] < plan.block.axes["target_outage"][0]
+    summary += "which meets the target." if met else "which is not shown to meet the target."
+    if (single_m := float(ds["unprotected_m"])) > 0:
+        summary += f" {single_m / 1000:.1f} km have no second site, since no other candidate covers them."
     if plan.where:
         summary = f"At {' '.join(plan.where)}: {summary} Give `hsr report` other values for another plan."
     masts = [

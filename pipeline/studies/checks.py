@@ -31,6 +31,11 @@ def check_model(block: Block) -> list[str]:
     notes = _carrier_notes(
         "radio.carrier_ghz", model.radio, model.channel.path_loss, path_loss_of(model).carriers_ghz
     )
+    downlink, uplink = model.radio.downlink_share, model.uplink.share or 0
+    if model.uplink.rate_mbps and downlink < 1 < round(downlink + uplink, 9):
+        notes.append(
+            f"uplink.share={uplink:g} is more time than radio.downlink_share={downlink:g} leaves in TDD."
+        )
     if "algorithm" in block.axes:
         if model.train.user_height_m >= model.train.height_m:
             raise InputError(

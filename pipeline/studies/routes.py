@@ -16,6 +16,8 @@ from pipeline.studies.study import Block, OnlyIf
 if TYPE_CHECKING:
     from hsrcore.topology.deployment import Deployment
 
+_NAMED = 12
+
 CHOOSING = ("route.candidate_step_m", "route.overlap_s", "route.layers", "route.max_loss_db")
 ON_A_ROUTE = (
     OnlyIf(("route.*",), {"route.file": None, "route.losses": None}),
@@ -62,6 +64,10 @@ def route_notes(block: Block) -> list[str]:
     )
     if model.line.spacing_m or model.line.sites != Model().line.sites or len(block.axes.get("tau", ())) > 1:
         notes.append("line.spacing_m, line.sites and tau have no effect on a route.")
+    if corridor and model.route.losses and not model.route.sites:
+        names = [repr(name) for name in corridor.masts.name.tolist()]
+        listed = ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED:,} more" * (len(names) > _NAMED)
+        notes.append(f"These columns of route.losses are taken as sites: {listed}.")
     if corridor and "d_0" in block.axes:
         (first, last), rears_m = corridor.points.chainage_m[[0, -1]], block.axes["d_0"]
         last -= max(wagons_of(block)) * model.train.wagon_length_m

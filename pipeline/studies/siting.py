@@ -42,6 +42,7 @@ def compute(block: Block) -> dict[str, Floats]:
                 "chosen",
                 "cost_bound",
                 "uncovered_m",
+                "unprotected_m",
                 "loss_db",
                 "serving",
             )
@@ -132,6 +133,7 @@ STUDY = Study(
         ),
         Variable("max_loss_db", "dB", "most path loss that counts as covered"),
         Variable("uncovered_m", "m", "open track that no candidate covers"),
+        Variable("unprotected_m", "m", "open track that has no second site", look=Look(tabled="if known")),
         Variable("tunnel_m", "m", "track in tunnels"),
         Variable("availability", "1", "served share of user-time in the open", look=_SERVED),
         Variable("availability_low", "1", "lower 95% limit of the availability"),

@@ -95,10 +95,17 @@ def test_pieces_are_joined_and_double_track_sidings_and_stations_are_left_out():
         (along([-9000, 0]), {"railway": "abandoned"}),
         along(500, 3000)[0],
     )
-    tunnels = geojson("t.geojson", along([8000, 8500], 30), along([8500, 8700]), along([0, 900], 5000))
+    tunnels = geojson(
+        "t.geojson",
+        along([8000, 8500], 30),
+        along([8500, 8700]),
+        along([0, 900], 5000),
+        along([-400, 600]),
+        along([2000, 2010], np.array([-90, 90])),
+    )
     found = corridor(file, f"route.tunnels={tunnels}")
     assert found.points.chainage_m[-1] == pytest.approx(9000, abs=0.5)
-    assert found.tunnels_m == pytest.approx(np.array([[3040, 4000], [8000, 8700]]), abs=0.5)
+    assert found.tunnels_m == pytest.approx(np.array([[0, 600], [3040, 4000], [8000, 8700]]), abs=0.5)
     assert not {"km3.250", "km8.250"} & set(found.masts.name) and "km2.750" in found.masts.name
     lon, lat = along(9000)[0]
     back = corridor(file, f"route.from={lat:.6f}N {lon:.6f}E", "route.start_km=4", "route.end_km=7")

@@ -24,7 +24,9 @@ from tests.geo.support import GEOD, along, corridor, geojson, geotiff, hills, ma
 from tests.report.browser import opened
 from tests.studies.support import block_of, compute, mean_and_error, other_values
 
-pytestmark = pytest.mark.filterwarnings("ignore:The ground is taken as flat", "ignore:.*demand impossible")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The ground is taken as flat", "ignore:.*(demand impossible|taken as sites)"
+)
 
 RADIO = "scenario=frmcs_n101 L=2 R_th=0.04 train.height_m=4 channel.knowledge=average handover.step_s=0.2"
 SITING = f"study=siting {RADIO} runs=8 target_outage=0.01 cluster=serial store=s.zarr"
@@ -129,6 +131,46 @@ def test_a_planners_own_losses_need_no_other_file():
     assert ds.site[ds.chosen == 1].values.tolist() == ["West", "East"]
     assert ds.loss_db.values.tolist() == [min(100 + km, 140 - km) for km in range(41)]
     assert compute(f"study=trip {RADIO} route.losses=losses.csv runs=1").handovers >= 1
+
+
+def losses_csv(**columns):
+    rows = zip(*columns.values(), strict=True)
+    lines = (",".join([str(row / 10), *map(str, cells)]) for row, cells in enumerate(rows))
+    Path("losses.csv").write_text("\n".join([",".join(["km", *columns]), *lines]))
+    return "route.losses=losses.csv"
+
+
+def test_a_site_serves_as_far_as_it_reaches_however_many_stand_between():
+    spots = {f"s{n}": [95 if row == 5 + n else "" for row in range(60)] for n in range(9)}
+    words = losses_csv(X=[100 + row / 100 for row in range(60)], **spots)
+    assert compute(f"study=trip {RADIO} {words} runs=1 line.neighbours=1").longest_outage < 0.11
+
+
+def test_track_without_a_second_site_is_reported_and_such_a_plan_reads_back(hsr):
+    words = losses_csv(A=[110] * 21, B=[""] * 8 + [111] * 13)
+    assert plan(f"{words} route.layers=2 route.max_loss_db=120").unprotected_m == pytest.approx(750)
+    assert "0.8 km have no second site" in Path(hsr("report", "s.zarr").stdout.strip()).read_text("utf-8")
+    assert hsr("export", "s.zarr", "plan.csv").returncode == 0
+    assert block_of(f"study=trip {words} route.sites=plan.csv").corridor.masts.name.tolist() == ["A", "B"]
+
+
+def test_a_plan_that_misses_its_target_in_only_some_trips_has_a_limit():
+    words = (
+        f"{losses_csv(A=[127] * 4)} route.max_loss_db=130 uplink.rate_mbps=0.02 target_outage=1e-3 runs=40"
+    )
+    ds = plan(f"{words} uplink.power_dbm=range(26,40,1)")
+    assert ((ds.limit == Limit.none) == (ds.availability_low > 0.999)).all()
+    assert set(ds.limit.values) == {Limit.none, Limit.uplink}
+
+
+def test_an_interferer_gains_nothing_as_it_goes_out_of_reach():
+    block = block_of(
+        f"study=siting {RADIO} route.file={straight(14_000)} route.terrain={geotiff(hills(150))}"
+    )
+    line = RouteLoss(block.corridor, block.model).deployment(2, slice(1))
+    paths = line.mean_loss(block.model, line.sites, np.array([9990.0, 10_010, 13_000]))
+    assert paths.in_reach.ravel().tolist() == [True, False, False]
+    assert paths.loss_db.min() > reference.rma_loss_db(13_000, roof_m=4)[0] + 10
 
 
 def test_a_store_knows_its_files_by_content_and_needs_them_no_more(hsr, monkeypatch):

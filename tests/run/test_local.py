@@ -136,9 +136,9 @@ asyncio.run(cell())
 def test_with_nothing_to_do_no_cluster_starts(monkeypatch):
     run_here("s.zarr")
     monkeypatch.setitem(sys.modules, "pipeline.run.cluster", None)
-    assert run_here("s.zarr", cluster="local").reused == 120
+    assert run_here("s.zarr", cluster="local", cluster__workers=1).reused == 120
     with pytest.raises(ImportError):
-        run_here("s.zarr", cluster="local", runs=6)
+        run_here("s.zarr", cluster="local", cluster__workers=1, runs=6)
 
 
 @posix
