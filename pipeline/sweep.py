@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -65,10 +66,14 @@ class Sweep:
     def preset_tables(self) -> list[Fixed]:
         return [table for named in self.presets.values() for table in named.values()]
 
+    @cached_property
+    def _ties(self) -> list[tuple[str, Tie]]:
+        settings = (item for table in (self.fixed, *self.preset_tables) for item in table.items())
+        return [(name, value) for name, value in settings if isinstance(value, Tie)]
+
     def followers(self, key: str) -> list[str]:
         """The keys that are tied to a dimension."""
-        settings = (item for table in (self.fixed, *self.preset_tables) for item in table.items())
-        return [name for name, value in settings if isinstance(value, Tie) and value.leader == key]
+        return [name for name, tie in self._ties if tie.leader == key]
 
     def splits(self, key: str) -> bool:
         """Whether a dimension changes the model or the seed, of which a block has only one."""

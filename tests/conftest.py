@@ -35,6 +35,12 @@ def small_chunks(monkeypatch):
 
 
 @pytest.fixture
+def brief_spot_check(monkeypatch):
+    """For tests that resume many times with the same code."""
+    monkeypatch.setattr("pipeline.run.spot_check._SECONDS_PER_ALGORITHM", 0.01)
+
+
+@pytest.fixture
 def processes(tmp_path_factory):
     """Starts processes, and ends whatever is left of them after the test."""
     started = Processes(tmp_path_factory.mktemp("output"))

@@ -19,7 +19,7 @@ from tests.run.support import (
     run_here,
 )
 
-pytestmark = pytest.mark.usefixtures("workplace", "small_chunks")
+pytestmark = pytest.mark.usefixtures("workplace", "small_chunks", "brief_spot_check")
 POINTS = 120
 
 

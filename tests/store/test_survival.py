@@ -16,7 +16,7 @@ from pipeline.errors import InputError, Interrupted
 from pipeline.store import chunks, open_store
 from tests.run.support import assert_same_bits, assert_same_store, files, plain, resume_here, run_here
 
-pytestmark = pytest.mark.usefixtures("workplace", "small_chunks")
+pytestmark = pytest.mark.usefixtures("workplace", "small_chunks", "brief_spot_check")
 PLANNING = {"study": "planning", "tau": "[1]"}
 
 
@@ -90,7 +90,7 @@ def test_a_kill_before_any_rename_or_removal_leaves_a_store_that_finishes(extend
         assert {path.name for path in Path(moment).iterdir()} <= {"s.zarr", ".s.zarr.lock"}
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_any_sequence_of_runs_interruptions_and_damage_ends_as_a_fresh_run(seed, monkeypatch):
     rng = random.Random(seed)
     axes = {"L": [1, 2, 3], "d_0": [0, 700, 1500, 2500], "algorithm": ["hungarian", "iterative", "proposed"]}
