@@ -16,7 +16,7 @@ from pipeline.store.indexing import Region, boxes_in, mask_of, part_of
 from pipeline.store.joining import box_within
 from pipeline.store.root import Document
 from pipeline.store.store import Store
-from pipeline.sweep import Sweep, dimension_name
+from pipeline.sweep import Sweep, Value, dimension_name
 
 _POINTS_NAMED = 5
 
@@ -56,7 +56,7 @@ def _rounds(path: Path, grid: Sweep, goal: Document) -> Iterator[RunPlan]:
 
     keys, most = [key for key in grid.dims if key not in ("algorithm", "run")], goal["runs"]
     parts = [
-        {key: [one for one in grid.dims[key] if str(one) in set(texts)] for key, texts in part.items()}
+        {key: _values_spelled(grid.dims[key], set(texts)) for key, texts in part.items()}
         for part in goal["parts"]
     ]
     sides = tuple(range(len(grid.dims[key])) for key in keys)
@@ -76,6 +76,10 @@ def _rounds(path: Path, grid: Sweep, goal: Document) -> Iterator[RunPlan]:
         active &= ~settled(ds.transpose(*map(dimension_name, grid.dims), ...), goal["precision"])
     if active.any():
         yield replace(plan_run(path, grid, plan.parts), notes=(_ran_out(grid, keys, active, most),))
+
+
+def _values_spelled(values: Sequence[Value], texts: set[str]) -> list[Value]:
+    return [one for one in values if str(one) in texts]
 
 
 def _ran_out(grid: Sweep, keys: Sequence[str], active: np.ndarray, most: int) -> str:
