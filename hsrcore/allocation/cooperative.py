@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hsrcore.algorithms import HEURISTICS, Algorithm
 from hsrcore.allocation.bands import solve_in_bands
 from hsrcore.allocation.primitives.assignment import Assignment, assign, new_assignment
-from hsrcore.allocation.primitives.waterfill import DRY, Gains, new_gains, set_gains, waterfill
+from hsrcore.allocation.primitives.waterfill import DRY, Gains, new_gains, set_gains, vessel_of, waterfill
 from hsrcore.allocation.problem import (
     FREE,
     ROUNDING,
@@ -135,5 +135,6 @@ def _load(batch: Batch, owner: Ints, users: Ints, work: _Loading) -> None:
 @jitable
 def _price_one_more(batch: Batch, work: _Loading, row: int) -> None:
     relay, nats = work.relay[row], nats_of(batch.constraints, (work.load[row] + 1) * batch.rate[row])
-    power = waterfill(work.gains, row, work.held[row, : relay.count], nats, cap_nats(batch.constraints))[0]
+    vessel = vessel_of(work.gains, row, work.held[row, : relay.count])
+    power = waterfill(vessel, nats, cap_nats(batch.constraints))[0]
     relay.one_more = power - relay.power

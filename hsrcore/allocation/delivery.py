@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from hsrcore.allocation.problem import FREE, Batch, Solution, cap_nats, nats_of, users_carried
+from hsrcore.allocation.problem import FOLD_SNR, FREE, Batch, Solution, cap_nats, nats_of, users_carried
 from hsrcore.compiler.arrays import Floats, Ints
 from hsrcore.compiler.jit import kernel
 
 TOLERANCE = 1e-9  # by this share an answer in floating point may miss a demand, or pass the budget
-_FOLD_SNR = 1e100  # a product as large as this goes into the sum of logarithms, before it can overflow
 
 
 def deliver(batch: Batch, solution: Solution, gain: Floats) -> Ints:
@@ -39,7 +38,7 @@ def _credit(batch: Batch, solution: Solution, gain: Floats, work: Floats, served
             owner = solution.owner[problem, rb]
             if owner != FREE:
                 snr = min(solution.power[problem, rb] * gain[first + owner, rb], most_snr)
-                if max(snr, joint_snr[owner]) > _FOLD_SNR:
+                if max(snr, joint_snr[owner]) > FOLD_SNR:
                     folded[owner] += math.log1p(snr)
                 else:
                     joint_snr[owner] += snr * (1.0 + joint_snr[owner])

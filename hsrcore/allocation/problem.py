@@ -19,6 +19,7 @@ equal_share = jitable(algorithms.equal_share)
 
 FREE = -1  # the owner of an RB that nobody has
 ROUNDING = 1e-12  # the relative slack by which a demand that is met exactly still counts as met
+FOLD_SNR = 1e100  # a product of SNRs this large goes into a sum of logarithms, before it can overflow
 # The gains that one call to a solver takes: enough to hide the cost of the call, few enough to stay in cache.
 BATCH_GAINS = 2**18
 

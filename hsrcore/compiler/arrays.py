@@ -1,4 +1,7 @@
-"""Names for the kinds of array that the engine passes around."""
+"""Names for the kinds of array that the engine passes around.
+
+Hot loops cast an index to `np.uint64`, which saves Numba's check for a negative one.
+"""
 
 import math
 from typing import Any

@@ -3,6 +3,7 @@
 import math
 
 from hsrcore.allocation.problem import (
+    FOLD_SNR,
     FREE,
     ROUNDING,
     Batch,
@@ -22,7 +23,7 @@ _FULL = -1  # the rank of a receiver that takes no more
 def solve(batch: Batch) -> Solution:
     """Give out the RBs by falling gain, each with budget / RBs watts."""
     solution = blank_solution(batch)
-    _iterative(batch, records(batch.most_receivers, rank=int, room=int, nats=float), solution)
+    _iterative(batch, records(batch.most_receivers, rank=int, room=int, nats=float, snr=float), solution)
     return solution
 
 
@@ -30,13 +31,14 @@ def solve(batch: Batch) -> Solution:
 def _iterative(batch: Batch, receiver: Records, solution: Solution) -> None:
     constraints, rbs = batch.constraints, batch.gain.shape[1]
     power, cap, mask = constraints.budget / rbs, cap_nats(constraints), index_mask(rbs)
+    most_snr = math.expm1(cap)
     for problem in range(len(batch.start)):
         first, owner = batch.start[problem], solution.owner[problem]
         rows = batch.stop[problem] - first
         share = equal_share(constraints.max_rbs, rows, rbs)
         for index in range(rows):
             receiver[index].rank = _best_free(batch.gain[first + index], owner, mask)
-            receiver[index].room, receiver[index].nats = share, 0.0
+            receiver[index].room, receiver[index].nats, receiver[index].snr = share, 0.0, 0.0
 
         taken, to_take = 0, min(rbs, rows * share)
         while taken < to_take:
@@ -47,14 +49,18 @@ def _iterative(batch: Batch, receiver: Records, solution: Solution) -> None:
             rb, chosen = highest & mask, receiver[best]
             if owner[rb] == FREE:  # otherwise the rank is out of date, and is renewed below
                 owner[rb], solution.power[problem, rb] = best, power
-                chosen.nats += min(math.log1p(power * batch.gain[first + best, rb]), cap)
+                snr = power * batch.gain[first + best, rb]
+                if snr > most_snr or max(snr, chosen.snr) > FOLD_SNR:
+                    chosen.nats += min(math.log1p(snr), cap)
+                else:  # Σ ln(1 + x) is ln Π(1 + x)
+                    chosen.snr += snr * (1.0 + chosen.snr)
                 chosen.room -= 1
                 taken += 1
             chosen.rank = _best_free(batch.gain[first + best], owner, mask) if chosen.room else _FULL
 
         solution.total[problem] = constraints.budget * (taken / rbs)
         for row in range(first, first + rows):
-            carried = receiver[row - first].nats * (1.0 + ROUNDING)
+            carried = (receiver[row - first].nats + math.log1p(receiver[row - first].snr)) * (1.0 + ROUNDING)
             solution.served[row] = users_carried(
                 constraints.all_or_nothing, batch.users[row], nats_of(constraints, batch.rate[row]), carried
             )

@@ -7,8 +7,9 @@ import numpy as np
 
 from hsrcore.allocation.primitives.assignment import Assignment, assign, new_assignment, tighten_big_m
 from hsrcore.allocation.problem import FREE, Batch, Solution, blank_solution
-from hsrcore.compiler.arrays import Floats, Ints
-from hsrcore.compiler.jit import index_mask, jitable, kernel, ranked
+from hsrcore.compiler.arrays import Floats, Ints, aligned
+from hsrcore.compiler.jit import bits_of, index_mask, jitable, kernel
+from hsrcore.compiler.lanes import LANES, least, lesser, load, padded, splat, store, tagged
 
 from .flat import solve_flat
 from .slots import Slots, first_fit, must_shed, new_slots, open_slots, reassign, settle, shed
@@ -21,6 +22,7 @@ class _Rest(NamedTuple):
     rbs: Ints
     power: Floats  # (those receivers, those RBs): for a slot, and infinite once the RB is taken
     least: Floats  # of each row of `power`, or less once its cheapest RB is taken
+    cheapest: Ints  # the column of that
     assignment: Assignment
 
 
@@ -51,8 +53,9 @@ def _fill(batch: Batch, solution: Solution) -> None:
     rest = _Rest(
         np.empty(rows, np.int64),
         np.empty(rbs, np.int64),
-        np.empty((rows, rbs)),
+        aligned((rows, padded(rbs)), math.inf),
         np.empty(rows),
+        np.empty(rows, np.int64),
         new_assignment(rows, rbs),
     )
     _proposed(batch, new_slots(batch), rest, solution)
@@ -87,14 +90,17 @@ def _top_up(batch: Batch, problem: int, work: Slots, rest: _Rest, solution: Solu
         left -= solution.power[problem, rb]
     if columns == 0:
         return
+    mask = index_mask(columns)
     for row in range(rows):
         snr, gain = work.receiver[rest.receivers[row]].snr, batch.gain[first + rest.receivers[row]]
         power = rest.power[row]
         for column in range(columns):
             power[column] = gain[np.uint64(rest.rbs[column])]
-        for column in range(columns):
-            power[column] = snr / power[column]
-        rest.least[row] = _cheapest(power, columns)[0]
+        for column in range(columns, padded(columns)):
+            power[column] = 0.0
+        for at in range(0, columns, LANES):
+            store(power, at, splat(snr) / load(power, at))
+        _find_cheapest(rest, row, columns, mask)
 
     # Lines 2 to 8: assign again, with the power that is left spread over the free RBs.
     free = columns
@@ -106,23 +112,27 @@ def _top_up(batch: Batch, problem: int, work: Slots, rest: _Rest, solution: Solu
 
     # Lines 9 to 17: serve the cheapest pair of slot and RB, while the power that is left covers it.
     while True:
-        taker, least = 0, math.inf
+        taker, lowest = 0, math.inf
         for row in range(rows):
-            if rest.least[row] < least:
-                taker, least = row, rest.least[row]
-        if least > left:
+            if rest.least[row] < lowest:
+                taker, lowest = row, rest.least[row]
+        if lowest > left:
             return
-        rest.least[taker], column = _cheapest(rest.power[taker], columns)
-        if rest.least[taker] == least:
-            left -= _serve(work, rest, rows, taker, column, problem, solution)
+        if rest.power[taker, np.uint64(rest.cheapest[taker])] != lowest:
+            _find_cheapest(rest, taker, columns, mask)
+        if rest.least[taker] == lowest:
+            left -= _serve(work, rest, rows, taker, rest.cheapest[taker], problem, solution)
+            if rest.least[taker] < math.inf:
+                _find_cheapest(rest, taker, columns, mask)
 
 
 @jitable
-def _cheapest(power: Floats, columns: int) -> tuple[float, int]:
-    mask, least = index_mask(columns), ranked(math.inf, 0, 0)
-    for column in range(columns):
-        least = min(least, ranked(power[column], column, mask))
-    return power[least & mask], least & mask
+def _find_cheapest(rest: _Rest, row: int, columns: int, mask: int) -> None:
+    power, nearest = rest.power[row], splat(math.inf)
+    for at in range(0, columns, LANES):
+        nearest = lesser(tagged(load(power, at), rest.assignment.column, at, mask), nearest)
+    rest.cheapest[row] = column = bits_of(least(nearest)) & mask
+    rest.least[row] = power[np.uint64(column)]
 
 
 @jitable

@@ -20,10 +20,12 @@ from hsrcore.compiler.arrays import Records, records
 from hsrcore.compiler.jit import jitable
 
 _UNSOLVED = -1.0  # the penalty before the first assignment
+_KNOWN = 64
 
 
 class Slots(NamedTuple):
     assignment: Assignment
+    known: Records  # the SNR that was last worked out for a number of users
     receiver: Records  # the SNR that a slot needs, its slots with no RB, and its RBs as bits or 0
 
 
@@ -31,6 +33,7 @@ def new_slots(batch: Batch) -> Slots:
     rows = batch.most_receivers
     return Slots(
         assignment=new_assignment(rows, batch.gain.shape[1]),
+        known=records(_KNOWN, nats=float, snr=float),
         receiver=records(rows, snr=float, missing=int, affordable=int),
     )
 
@@ -135,7 +138,10 @@ def _price_slots(batch: Batch, first: int, index: int, users: int, slots: int, w
     gain, cost = batch.gain[first + index], work.assignment.cost[index]
     nats = nats_of(batch.constraints, users * batch.rate[first + index]) / slots
     work.receiver[index].affordable = 0
-    work.receiver[index].snr = snr = snr_for(cap_nats(batch.constraints), nats)
+    known = work.known[users % _KNOWN]
+    if nats != known.nats:
+        known.nats, known.snr = nats, snr_for(cap_nats(batch.constraints), nats)
+    work.receiver[index].snr = snr = known.snr
     most = batch.constraints.budget / len(gain)
     for rb in range(len(gain)):
         power = snr / gain[rb]

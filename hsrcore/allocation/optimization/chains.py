@@ -6,8 +6,11 @@ ones are shortest paths over the RBs.
 
 import math
 
-from hsrcore.allocation.problem import FREE
+import numpy as np
+
+from hsrcore.allocation.problem import FREE, ROUNDING
 from hsrcore.compiler.jit import jitable
+from hsrcore.compiler.lanes import first_least, padded
 
 from .neighbourhood import NO_RB, Neighbourhood, cost_change
 from .state import AllocationState, give, load_greedily, refresh
@@ -23,13 +26,14 @@ def swap(state: AllocationState, local: Neighbourhood) -> bool:
         a = state.rb[one].owner
         if a == FREE:
             continue
+        worth, slack, value = local.rb[one].worth, local.receiver[a].slack, state.value[a]
         for other in local.rbs[:place]:
-            b = state.rb[other].owner
-            if b in (FREE, a):
-                continue
-            for_a = local.rb[one].worth - state.value[a, other] - local.receiver[a].slack
-            for_b = local.rb[other].worth - state.value[b, one] - local.receiver[b].slack
-            if for_a + for_b < enough:
+            at = np.uint64(other)
+            b = state.rb[at].owner
+            row = np.uint64(max(b, 0))
+            for_a = worth - value[at] - slack
+            for_b = local.rb[at].worth - state.value[row, np.uint64(one)] - local.receiver[row].slack
+            if (for_a + for_b < enough) & (b != FREE) & (b != a):
                 for_a = cost_change(state, local, a, one, other)
                 if for_a + for_b < enough and for_a + cost_change(state, local, b, other, one) < enough:
                     local.rb[other].parent = one
@@ -43,29 +47,27 @@ def chain(state: AllocationState, local: Neighbourhood, closed: bool) -> bool:
     """Search by label correction, for chains that change the counts or else for `closed` ones alone."""
     label_first_steps(state, local, closed)
     for _ in range(_VISITS_PER_RB * local.goal[0].rbs):
-        rb, least = NO_RB, math.inf
-        for other in local.rbs[: local.goal[0].rbs]:
-            node = local.rb[other]
-            if node.urgency < least:
-                rb, least = other, node.urgency
-        if rb == NO_RB:
+        least, place = first_least(local.urgency, local.goal[0].rbs)
+        if least == math.inf:
             break
-        local.rb[rb].urgency = math.inf
-        if _mark_chain(state, local, rb) and _extend(state, local, rb, closed):
+        rb, local.urgency[place] = local.rbs[place], math.inf
+        if _extend(state, local, rb, closed):
             return True
     return False
 
 
 @jitable
 def label_first_steps(state: AllocationState, local: Neighbourhood, closed: bool) -> None:
-    for rb in local.rbs[: local.goal[0].rbs]:
+    for place in range(local.goal[0].rbs, padded(local.goal[0].rbs)):
+        local.urgency[place] = math.inf
+    for place, rb in enumerate(local.rbs[: local.goal[0].rbs]):
         node, owner = local.rb[rb], state.rb[rb].owner
-        node.parent, node.label = NO_RB, node.worth
+        node.parent, node.label, node.place = NO_RB, node.worth, place
         if owner != FREE and not closed:
             node.label = cost_change(state, local, owner, rb, NO_RB)
-        node.urgency = math.inf if closed and owner == FREE else node.label - node.worth
+        local.urgency[place] = math.inf if closed and owner == FREE else node.label - node.worth
     for index in local.receivers[: local.goal[0].receivers]:
-        best, highest = NO_RB, -math.inf
+        best, highest, local.receiver[index].margin = NO_RB, -math.inf, -math.inf
         if not closed and state.receiver[index].count < state.task[0].limit:
             for rb in local.rbs[: local.goal[0].rbs]:
                 if state.gains.log[index, rb] > highest and state.rb[rb].owner != index:
@@ -79,7 +81,7 @@ def label_first_steps(state: AllocationState, local: Neighbourhood, closed: bool
 def _mark_chain(state: AllocationState, local: Neighbourhood, rb: int) -> bool:
     """Note what each receiver gives up on the way to `rb`. False if one would have to give up two."""
     for index in local.receivers[: local.goal[0].receivers]:
-        local.receiver[index].released = NO_RB
+        local.receiver[np.uint64(index)].released = NO_RB
     while rb != NO_RB and state.rb[rb].owner != FREE:
         giver = local.receiver[state.rb[rb].owner]
         if giver.released != NO_RB:
@@ -89,14 +91,30 @@ def _mark_chain(state: AllocationState, local: Neighbourhood, rb: int) -> bool:
 
 
 @jitable
+def _list_takers(state: AllocationState, local: Neighbourhood, rb: int) -> int:
+    """Those who might gain by adding `rb`, or by trading one of their own for it. Returns how many."""
+    label, enough, owner, takers = local.rb[rb].label, -local.goal[0].least_saving, state.rb[rb].owner, 0
+    for index in local.receivers[: local.goal[0].receivers]:
+        taker = local.receiver[np.uint64(index)]
+        bound = label - state.value[np.uint64(index), np.uint64(rb)] - taker.slack
+        adds, trades = max(bound, label + taker.best_addition) < enough, not bound + taker.margin >= 0.0
+        local.takers[np.uint64(takers)] = index
+        takers += (adds | trades) & (index != owner)
+    return takers
+
+
+@jitable
 def _extend(state: AllocationState, local: Neighbourhood, rb: int, closed: bool) -> bool:
     """Offer a released RB to every receiver. Returns whether that ended a chain which saved power."""
     label, enough = local.rb[rb].label, -local.goal[0].least_saving
-    if not closed and label < enough and _try_chain(state, local, rb, FREE, NO_RB):
+    takers, may_drop = _list_takers(state, local, rb), not closed and label < enough
+    if not ((takers > 0 or may_drop) and _mark_chain(state, local, rb)):
+        return False
+    if may_drop and _try_chain(state, local, rb, FREE, NO_RB):
         return True
-    for index in local.receivers[: local.goal[0].receivers]:
-        taker = local.receiver[index]
-        bound = label - state.value[index, rb] - taker.slack
+    for index in local.takers[:takers]:
+        taker = local.receiver[np.uint64(index)]
+        bound = label - state.value[np.uint64(index), np.uint64(rb)] - taker.slack
         if taker.released == NO_RB:
             if (
                 max(bound, label + taker.best_addition) < enough
@@ -104,14 +122,18 @@ def _extend(state: AllocationState, local: Neighbourhood, rb: int, closed: bool)
                 and _try_chain(state, local, rb, index, NO_RB)
             ):
                 return True
+            margin = math.inf
             for place in range(state.receiver[index].count):
                 leaves = state.held[index, place]
-                node = local.rb[leaves]
+                node = local.rb[np.uint64(leaves)]
                 if bound + node.worth - node.label < enough:
                     through = label + cost_change(state, local, index, leaves, rb)
                     if through - node.label < enough:
-                        node.label, node.parent, node.urgency = through, rb, through - node.worth
-        elif taker.released != rb:
+                        node.label, node.parent, local.urgency[node.place] = through, rb, through - node.worth
+                rounding = ROUNDING * (abs(node.worth) + abs(node.label))
+                margin = min(margin, node.worth - node.label - rounding)
+            taker.margin = margin  # labels only fall, so it stays a bound
+        else:
             node = local.rb[taker.released]
             if (
                 bound + node.worth - node.label < enough

@@ -2,12 +2,15 @@
 
 import math
 
-from hsrcore.allocation.primitives.assignment import assign
+import numpy as np
+
+from hsrcore.allocation.primitives.warm_start import assign_from_prices
 from hsrcore.allocation.problem import FREE
 from hsrcore.compiler.jit import jitable
 
 from .chains import chain, label_first_steps, swap
 from .neighbourhood import Neighbourhood, update_rb_values
+from .prices import keep_prices, shop
 from .state import IMPROVEMENT_RTOL, AllocationState, give, load_greedily, refresh
 
 _LARGEST = 1e300  # a value above this would overflow the assignment
@@ -24,8 +27,13 @@ def descend(state: AllocationState, local: Neighbourhood, users: int, known: flo
     goal.users, goal.cost = users, load_greedily(state, users, math.inf)
     while 0.0 < goal.cost < math.inf and not abs(goal.cost - known) <= IMPROVEMENT_RTOL * goal.cost:
         update_rb_values(state, local, freely)
+        at_most = shop(state, local)
+        if not freely and goal.cost - at_most >= known:
+            break
         promise = _assign_by_value(state, local)
-        if not freely and goal.cost - promise >= known:
+        if freely:
+            keep_prices(local)
+        elif goal.cost - promise >= known:
             break
         if promise > goal.least_saving and (
             _try_assignment(state, local) or swap(state, local) or chain(state, local, True)
@@ -63,15 +71,16 @@ def _assign_by_value(state: AllocationState, local: Neighbourhood) -> float:
     for row in range(len(receivers)):
         value, cost, top = state.value[receivers[row]], assignment.cost[row], 0.0
         for rb in rbs:
-            top = max(top, value[rb])
+            top = max(top, value[np.uint64(rb)])
         for column in range(len(rbs)):
-            cost[column] = top - value[rbs[column]]
+            cost[column] = top - value[np.uint64(rbs[column])]
         assignment.row[row].want = state.receiver[receivers[row]].count
+        assignment.row[row].price = top + local.receiver[receivers[row]].threshold
         highest = max(highest, top)
         promise += local.receiver[receivers[row]].slack
     if not 0.0 < highest < _LARGEST:
         return 0.0
-    assign(assignment, len(receivers), len(rbs), 2.0 * len(rbs) * highest)
+    assign_from_prices(assignment, len(receivers), len(rbs), 2.0 * len(rbs) * highest)
     for column in range(len(rbs)):
         row, node = assignment.holder[column], local.rb[rbs[column]]
         node.other = receivers[row] if row < len(receivers) else FREE

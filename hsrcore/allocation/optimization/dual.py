@@ -13,7 +13,7 @@ import numpy as np
 
 from hsrcore.allocation.primitives.assignment import assign
 from hsrcore.allocation.primitives.subgradient import Ascent, advance, new_ascent, start_variable
-from hsrcore.allocation.primitives.waterfill import fill_values, nats_at, waterfill
+from hsrcore.allocation.primitives.waterfill import fill_values, nats_at, vessel_of, waterfill
 from hsrcore.allocation.problem import FREE, ROUNDING, Batch, Solution, blank_solution
 from hsrcore.compiler.arrays import Floats, Ints
 from hsrcore.compiler.jit import jitable, kernel
@@ -170,9 +170,8 @@ def _keep_if_cheaper(work: _Work) -> None:
     for index in range(task.rows):
         receiver = state.receiver[index]
         receiver.load = receiver.kept_load
-        receiver.power = waterfill(
-            state.gains, index, state.held[index, : receiver.count], receiver.load * receiver.nats, task.cap
-        )[0]
+        vessel = vessel_of(state.gains, index, state.held[index, : receiver.count])
+        receiver.power = waterfill(vessel, receiver.load * receiver.nats, task.cap)[0]
         power += receiver.power
         if power >= task.kept_power:
             return

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hsrcore.allocation.primitives.assignment import Assignment, assign, new_assignment, tighten_big_m
-from hsrcore.allocation.primitives.waterfill import waterfill
+from hsrcore.allocation.primitives.waterfill import vessel_of, waterfill
 from hsrcore.allocation.problem import FREE, Batch
 from hsrcore.compiler.arrays import Ints, Records, records
 from hsrcore.compiler.jit import jitable
@@ -107,7 +107,8 @@ def rank_receivers(state: AllocationState, initial: InitialWork) -> None:
     for index in range(task.rows):
         users, nats = state.receiver[index].users, state.receiver[index].nats
         _sort_best(state, initial, index, rbs)
-        power = waterfill(state.gains, index, initial.best_rbs[index, :rbs], users * nats, math.inf)[0]
+        vessel = vessel_of(state.gains, index, initial.best_rbs[index, :rbs])
+        power = waterfill(vessel, users * nats, math.inf)[0]
         share[index].alone = power / users if users > 0 else math.inf
         place = index
         while place > 0 and share[initial.queue[place - 1]].alone > share[index].alone:
@@ -144,11 +145,11 @@ def _share_out(state: AllocationState, initial: InitialWork, price: float) -> fl
         share[index].cost = math.inf if price == FIXED and state.receiver[index].load > 0 else 0.0
         _look_ahead(state, initial, index, left, price)
     while left > 0:
-        best = 0
+        best, saving = 0, share[0].saving
         for index in range(rows):
-            if share[index].saving > share[best].saving:
-                best = index
-        if share[best].saving <= 0.0:
+            if share[index].saving > saving:
+                best, saving = index, share[index].saving
+        if saving <= 0.0:
             break
         if share[best].stride <= left:
             share[best].count += share[best].stride

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsrcore.allocation.primitives.waterfill import fill_values, waterfill
+from hsrcore.allocation.primitives.waterfill import fill_values, vessel_of, waterfill
 from hsrcore.allocation.problem import ROUNDING, Batch, Solution
 from hsrcore.compiler.arrays import Floats, Ints, Records, records
 from hsrcore.compiler.jit import jitable, kernel
@@ -131,7 +131,7 @@ def _refine(work: _Work, index: int, count: int) -> float:
         bound, tried = _try_level(work, index, level, count), level
         if bound > best:
             best, work.level[index, count] = bound, level
-        power, wanted = waterfill(state.gains, index, work.order[index, :count], nats, cap)
+        power, wanted = waterfill(vessel_of(state.gains, index, work.order[index, :count]), nats, cap)
         wanted = wanted if power < math.inf else level + 5.0
         if abs(wanted - level) < 1e-3 * min(nats, 1.0):
             break

@@ -13,13 +13,15 @@ import numpy as np
 from hsrcore.allocation.primitives.assignment import Assignment, new_assignment
 from hsrcore.allocation.primitives.waterfill import fill_values
 from hsrcore.allocation.problem import FREE, Batch
-from hsrcore.compiler.arrays import Ints, Records, records
+from hsrcore.compiler.arrays import Floats, Ints, Records, aligned, records
 from hsrcore.compiler.jit import jitable
+from hsrcore.compiler.lanes import padded
 
 from .state import (
     FIXED,
     IMPROVEMENT_RTOL,
     AllocationState,
+    break_even,
     margins,
     net_cost,
     place_of,
@@ -37,10 +39,14 @@ class Neighbourhood(NamedTuple):
     transfer: Records  # (receivers, receivers)
     receivers: Ints  # those in the neighbourhood come first
     rbs: Ints  # theirs, and the free ones
+    takers: Ints  # those that might want the RB which a chain has reached
     goal: Records  # one record
+    urgency: Floats  # for each of `rbs`: label − worth while it waits for a visit, and infinite otherwise
+    net: Floats  # for each of `rbs`: scratch for price − value
 
 
 def new_neighbourhood(batch: Batch) -> Neighbourhood:
+    width = padded(batch.gain.shape[1])
     return Neighbourhood(
         assignment=new_assignment(batch.most_receivers, batch.gain.shape[1]),
         receiver=records(
@@ -48,6 +54,8 @@ def new_neighbourhood(batch: Batch) -> Neighbourhood:
             cost=float,  # its `net_cost` now
             slack=float,  # by how much that exceeds its bound, since users are whole
             best_addition=float,  # the change in cost from its best RB, if it could add that
+            threshold=float,  # the most price − value at which it would buy an RB
+            margin=float,  # at most the least worth − label among its RBs
             released=int,  # the RB that it gives up in the chain in hand
         ),
         rb=records(
@@ -55,13 +63,17 @@ def new_neighbourhood(batch: Batch) -> Neighbourhood:
             worth=float,  # to its owner
             label=float,  # the cost of the best chain that releases it
             parent=int,  # the RB that replaces it in that chain
-            urgency=float,  # label − worth while it waits for a visit, and infinite otherwise
+            place=int,  # in `rbs`
+            price=float,
             other=int,  # the owner before a move, or after it
         ),
         transfer=records(batch.most_receivers, batch.most_receivers, cost=float, rb=int),
         receivers=np.empty(batch.most_receivers, np.int64),
         rbs=np.empty(batch.gain.shape[1], np.int64),
+        takers=np.empty(batch.most_receivers, np.int64),
         goal=records(1, receivers=int, rbs=int, users=int, cost=float, price=float, least_saving=float),
+        urgency=aligned((width,), math.inf),
+        net=aligned((width,), math.inf),
     )
 
 
@@ -93,8 +105,8 @@ def update_rb_values(state: AllocationState, local: Neighbourhood, freely: bool)
         priced = goal.price != FIXED and receiver.users > 0
         if priced:
             mine.cost -= goal.price * receiver.load
-            break_even = math.log(goal.price / receiver.nats)
-            level = min(level, break_even) if receiver.load == receiver.users else break_even
+            even = break_even(receiver, goal.price)
+            level = min(level, even) if receiver.load == receiver.users else even
         fill_values(state.gains, index, level, task.cap, state.value[index])
         if priced:
             mine.slack = mine.cost - min(math.exp(level) * receiver.nats - goal.price, 0.0) * receiver.users

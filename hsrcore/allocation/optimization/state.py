@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsrcore.allocation.primitives.waterfill import Gains, nats_at, new_gains, set_gains, waterfill
+from hsrcore.allocation.primitives.waterfill import Gains, nats_at, new_gains, set_gains, vessel_of, waterfill
 from hsrcore.allocation.problem import FREE, Batch, Solution, cap_nats, nats_of, rb_limit, spent
 from hsrcore.compiler.arrays import Floats, Ints, Records, records
 from hsrcore.compiler.jit import jitable
@@ -25,26 +25,31 @@ class AllocationState(NamedTuple):
     receiver: Records
     rb: Records
     task: Records  # one record
+    restored: Records  # `receiver` as the last `restore` left it
+    restored_held: Ints
 
 
 def new_state(batch: Batch) -> AllocationState:
     rows, rbs = batch.most_receivers, batch.gain.shape[1]
+    receiver = records(
+        rows,
+        users=int,  # that it should carry
+        nats=float,  # for each
+        count=int,  # of its RBs
+        load=int,  # users that it carries
+        power=float,
+        level=float,
+        one_more=float,  # the power that one more user costs
+        one_less=float,  # and that one less saves
+        kept_load=int,
+        price=float,  # of a user, when `break_even` was last asked for
+        break_even=float,
+    )
     return AllocationState(
         gains=new_gains(rows, rbs),
-        held=np.zeros((rows, rbs + 1), int),
+        held=np.zeros((rows, rbs + 1), np.int64),
         value=np.zeros((rows, rbs)),
-        receiver=records(
-            rows,
-            users=int,  # that it should carry
-            nats=float,  # for each
-            count=int,  # of its RBs
-            load=int,  # users that it carries
-            power=float,
-            level=float,
-            one_more=float,  # the power that one more user costs
-            one_less=float,  # and that one less saves
-            kept_load=int,
-        ),
+        receiver=receiver,
         rb=records(rbs, owner=int, kept_owner=int),
         task=records(
             1,
@@ -56,7 +61,10 @@ def new_state(batch: Batch) -> AllocationState:
             budget=float,
             kept_users=int,
             kept_power=float,
+            restored=bool,  # since the allocation was kept
         ),
+        restored=receiver.copy(),
+        restored_held=np.zeros((rows, rbs), np.int64),
     )
 
 
@@ -72,13 +80,13 @@ def open_problem(batch: Batch, problem: int, state: AllocationState) -> None:
         receiver = state.receiver[index]
         receiver.nats = nats_of(constraints, batch.rate[first + index])
         receiver.users = batch.users[first + index] if receiver.nats > 0.0 else 0
-        receiver.kept_load = 0
+        receiver.kept_load, receiver.price = 0, math.nan
         task.users += receiver.users
         most_users = max(most_users, receiver.users)
     task.all_or_nothing = constraints.all_or_nothing or most_users <= 1
     for rb in state.rb:
         rb.kept_owner = FREE
-    task.kept_users, task.kept_power = 0, 0.0
+    task.kept_users, task.kept_power, task.restored = 0, 0.0, False
 
 
 @jitable
@@ -134,18 +142,19 @@ def refresh(state: AllocationState, index: int) -> None:
     """Water-fill a receiver's RBs. Where users can be shed, it drops those dearer than the penalty."""
     receiver, task, cap = state.receiver[index], state.task[0], state.task[0].cap
     rbs, penalty = state.held[index, : receiver.count], unserved_penalty(state)
-    receiver.power, receiver.level = waterfill(state.gains, index, rbs, receiver.load * receiver.nats, cap)
+    vessel = vessel_of(state.gains, index, rbs)
+    receiver.power, receiver.level = waterfill(vessel, receiver.load * receiver.nats, cap)
     if task.all_or_nothing:
         return
     receiver.one_more, receiver.one_less = math.inf, 0.0
     while receiver.load > 0:
-        less, level = waterfill(state.gains, index, rbs, (receiver.load - 1) * receiver.nats, task.cap)
+        less, level = waterfill(vessel, (receiver.load - 1) * receiver.nats, cap)
         if receiver.power - less <= penalty:
             receiver.one_less = receiver.power - less
             break
         receiver.load, receiver.power, receiver.level = receiver.load - 1, less, level
     if receiver.load < receiver.users:
-        more = waterfill(state.gains, index, rbs, (receiver.load + 1) * receiver.nats, task.cap)[0]
+        more = waterfill(vessel, (receiver.load + 1) * receiver.nats, cap)[0]
         if more - receiver.power <= penalty:
             receiver.one_more = more - receiver.power
 
@@ -153,12 +162,11 @@ def refresh(state: AllocationState, index: int) -> None:
 @jitable
 def margins(state: AllocationState) -> tuple[int, int]:
     """The receivers where one more user costs the least, and where one less saves the most."""
-    cheapest = dearest = 0
+    cheapest, dearest, more, less = 0, 0, state.receiver[0].one_more, state.receiver[0].one_less
     for index in range(state.task[0].rows):
-        if state.receiver[index].one_more < state.receiver[cheapest].one_more:
-            cheapest = index
-        if state.receiver[index].one_less > state.receiver[dearest].one_less:
-            dearest = index
+        receiver = state.receiver[index]
+        cheapest, more = (index, receiver.one_more) if receiver.one_more < more else (cheapest, more)
+        dearest, less = (index, receiver.one_less) if receiver.one_less > less else (dearest, less)
     return cheapest, dearest
 
 
@@ -192,18 +200,27 @@ def _change_load(state: AllocationState, index: int, change: int) -> None:
 
 
 @jitable
+def break_even(receiver: Records, price: float) -> float:
+    """The level at which the next nat costs what it earns."""
+    if price != receiver.price:
+        receiver.price, receiver.break_even = price, math.log(price / receiver.nats)
+    return receiver.break_even
+
+
+@jitable
 def net_cost(state: AllocationState, index: int, rbs: Ints, price: float) -> tuple[float, int]:
     """The least of power − price·users on `rbs`, and those users. At FIXED, the present load's power."""
     receiver, cap = state.receiver[index], state.task[0].cap
+    vessel = vessel_of(state.gains, index, rbs)
     if price == FIXED or receiver.users == 0:
-        return waterfill(state.gains, index, rbs, receiver.load * receiver.nats, cap)[0], receiver.load
-    level, nats = math.log(price / receiver.nats), 0.0  # where the next nat costs what it earns
+        return waterfill(vessel, receiver.load * receiver.nats, cap)[0], receiver.load
+    level, nats = break_even(receiver, price), 0.0
     for rb in rbs:
-        nats += nats_at(level, state.gains.log[index, rb], cap)
+        nats += nats_at(level, vessel.log[np.uint64(rb)], cap)
     users = int(min(nats / receiver.nats, receiver.users))
-    cost = waterfill(state.gains, index, rbs, users * receiver.nats, cap)[0] - price * users
+    cost = waterfill(vessel, users * receiver.nats, cap)[0] - price * users
     if users < receiver.users:
-        more = waterfill(state.gains, index, rbs, (users + 1) * receiver.nats, cap)[0] - price * (users + 1)
+        more = waterfill(vessel, (users + 1) * receiver.nats, cap)[0] - price * (users + 1)
         if more < cost:
             return more, users + 1
     return cost, users
@@ -218,7 +235,7 @@ def keep_if_better(state: AllocationState) -> bool:
     better = users > task.kept_users or (users == task.kept_users and cheaper)
     if not (better and power <= task.budget):
         return False
-    task.kept_users, task.kept_power = users, power
+    task.kept_users, task.kept_power, task.restored = users, power, False
     for index in range(task.rows):
         state.receiver[index].kept_load = state.receiver[index].load
     for rb in state.rb:
@@ -228,12 +245,26 @@ def keep_if_better(state: AllocationState) -> bool:
 
 @jitable
 def restore(state: AllocationState) -> None:
-    """Go back to the allocation that was kept."""
-    for index in range(state.task[0].rows):
-        state.receiver[index].load = state.receiver[index].kept_load
+    """Go back to the allocation that was kept. Only the first time needs water-filling."""
+    task = state.task[0]
     for rb in state.rb:
         rb.owner = rb.kept_owner
+    if task.restored:
+        _copy(task.rows, state.restored, state.restored_held, state.receiver, state.held)
+        return
+    for index in range(task.rows):
+        state.receiver[index].load = state.receiver[index].kept_load
     adopt_owners(state)
+    _copy(task.rows, state.receiver, state.held, state.restored, state.restored_held)
+    task.restored = True
+
+
+@jitable
+def _copy(rows: int, receiver: Records, held: Ints, to_receiver: Records, to_held: Ints) -> None:
+    for index in range(rows):
+        to_receiver[index] = receiver[index]
+        for place in range(receiver[index].count):
+            to_held[index, place] = held[index, place]
 
 
 @jitable

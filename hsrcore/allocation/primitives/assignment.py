@@ -17,9 +17,20 @@ from typing import NamedTuple
 import numpy as np
 
 from hsrcore.compiler.arrays import Floats, Ints, Records, aligned, records
-from hsrcore.compiler.jit import index_mask, jitable, ranked
+from hsrcore.compiler.jit import bits_of, index_mask, jitable
+from hsrcore.compiler.lanes import (
+    LANES,
+    least,
+    lesser,
+    load,
+    padded,
+    splat,
+    store,
+    tagged,
+    where_at_most,
+    where_is,
+)
 
-_LANES = 8  # a search pads its columns to whole vectors
 _PADDING = -1  # the holder of a column that only fills a vector; its value is NaN, which ranks last
 _NO_COLUMN = -1  # the link between the pool and a row that goes without
 # Prices as high as the penalty blur costs that are much smaller, so such a problem is solved again.
@@ -35,10 +46,12 @@ class Assignment(NamedTuple):
     reach: Floats  # (columns,): the least distance − price + cost among the rows that a search has visited
     row: Records
     visited: Ints
+    column: Ints  # 0, 1, 2 and so on
+    bidders: Ints  # (columns,): the rows that would pay as much as the holder, as bits
 
 
 def new_assignment(rows: int, columns: int) -> Assignment:
-    width = _padded(columns)
+    width = padded(columns)
     return Assignment(
         cost=aligned((rows + 1, width), np.inf),
         holder=aligned((width,), _PADDING),
@@ -53,35 +66,39 @@ def new_assignment(rows: int, columns: int) -> Assignment:
             distance=float,
             link=int,  # the column that it gives up on the path that reached it
             order=int,  # when the search visited it, or −1
+            rivals=int,  # the bidders for its columns
         ),
         visited=np.empty(rows + 1, np.int64),
+        column=np.arange(width),
+        bidders=aligned((width,), 0),
     )
-
-
-@jitable
-def _padded(columns: int) -> int:
-    # Long loops run four vectors at a time, and a remainder would cost as much again.
-    unit = _LANES if columns <= 2 * _LANES else 4 * _LANES
-    return -(-columns // unit) * unit
 
 
 @jitable
 def assign(work: Assignment, rows: int, columns: int, penalty: float) -> None:
     """Solve from nothing, given each row's `cost` and `want`. The answer is `holder` and `without`."""
+    fill_pool(work, rows, columns)
+    for index in range(rows):
+        work.row[index].price = 0.0
+    balance(work, rows, columns, penalty)
+
+
+@jitable
+def fill_pool(work: Assignment, rows: int, columns: int) -> None:
+    """Put every column in the pool."""
     pool = work.row[rows]
-    for column in range(_padded(columns)):
+    for column in range(padded(columns)):
         real = column < columns
         work.cost[rows, column] = 0.0
         work.holder[column] = rows if real else _PADDING
         work.value[column] = 0.0 if real else math.nan
-    pool.surplus = 0
+    pool.surplus, pool.price = 0, 0.0
     for index in range(rows + 1):
         row = work.row[index]
-        row.price, row.without, row.order = 0.0, 0, -1
+        row.without, row.order = 0, -1
         if index < rows:
             row.surplus = -row.want
             pool.surplus += row.want
-    balance(work, rows, columns, penalty)
 
 
 @jitable
@@ -134,8 +151,8 @@ def withdraw(work: Assignment, index: int, rows: int) -> None:
 
 @jitable
 def balance(work: Assignment, rows: int, columns: int, penalty: float) -> None:
-    width = _padded(columns)
-    mask = index_mask(width)
+    width = padded(columns)
+    mask = index_mask(max(width, 8))  # these bits decide ties, so stored results depend on their number
     for index in range(rows):
         row = work.row[index]
         spare = min(row.without, max(row.surplus, 0))
@@ -206,33 +223,34 @@ def _augment(work: Assignment, source: int, pool: int, penalty: float, width: in
         visited = row[work.visited[order]]
         visited.price += distance - visited.distance
         visited.order = -1
-    for column in range(width):
-        value = work.value[column]
-        work.value[column] = work.reach[column] - distance if value == -math.inf else value + 0.0
-        work.reach[column] = math.inf
+    for at in range(0, width, LANES):
+        value, reach = load(work.value, at), load(work.reach, at)
+        # Adding 0 keeps LLVM from a masked store, which is slow on AMD processors.
+        renewed = where_at_most(value, splat(-math.inf), reach - splat(distance), value + splat(0.0))
+        store(work.value, at, renewed)
+        store(work.reach, at, splat(math.inf))
 
 
 @jitable
 def _scan(work: Assignment, index: int, base: float, width: int, mask: int) -> int:
     """Visit a row, which hides its own columns from the search. Returns the nearest column left."""
-    cost, holder, values, reaches = work.cost[index], work.holder, work.value, work.reach
-    nearest = 2**63 - 1
-    for column in range(width):
-        value, reach, offer = values[column], reaches[column], base + cost[column]
-        value += -math.inf if holder[column] == index else 0.0
-        reach = offer if offer < reach else reach
-        values[column], reaches[column] = value, reach
-        nearest = min(nearest, ranked(reach - value, column, mask))
-    return nearest & mask
+    cost, nearest = work.cost[np.uint64(index)], splat(math.inf)
+    for at in range(0, width, LANES):
+        value = load(work.value, at) + where_is(work.holder, at, index, splat(-math.inf), splat(0.0))
+        reach = lesser(splat(base) + load(cost, at), load(work.reach, at))
+        store(work.value, at, value)
+        store(work.reach, at, reach)
+        nearest = lesser(tagged(reach - value, work.column, at, mask), nearest)
+    return bits_of(least(nearest)) & mask
 
 
 @jitable
 def _taker(work: Assignment, column: int, before: int) -> int:
     """The row from which the search reached `column`, among the first `before` that it visited."""
-    taker, least = work.visited[0], math.inf
+    taker, lowest = work.visited[0], math.inf
     for order in range(before):
-        index = work.visited[order]
-        offer = work.row[index].distance - work.row[index].price + work.cost[index, column]
-        if offer < least:
-            taker, least = index, offer
+        index = np.uint64(work.visited[order])
+        offer = work.row[index].distance - work.row[index].price + work.cost[index, np.uint64(column)]
+        if offer < lowest:
+            taker, lowest = work.visited[order], offer
     return taker

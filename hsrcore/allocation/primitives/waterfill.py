@@ -36,11 +36,43 @@ def set_gains(gains: Gains, gain: Floats) -> None:
             gains.inverse[row, rb] = 1.0 / gain[row, rb]
 
 
-@jitable
-def waterfill(gains: Gains, row: int, rbs: Ints, nats: float, cap: float) -> tuple[float, float]:
-    """The power, infinite if the RBs cannot carry `nats`, and ln μ.
+class Vessel(NamedTuple):
+    """Some RBs of a receiver, with the sums that every demand on them needs."""
 
-    Each pass takes the level that would be right with no clipping. Whichever limit is then broken by more
+    log: Floats
+    inverse: Floats
+    rbs: Ints
+    logs: float
+    inverses: float
+    least: float  # of the logarithms
+    most: float
+
+
+@jitable
+def vessel_of(gains: Gains, row: int, rbs: Ints) -> Vessel:
+    log, inverse = gains.log[row], gains.inverse[row]
+    logs, inverses, least, most = 0.0, 0.0, math.inf, -math.inf
+    for each in rbs:
+        rb = np.uint64(each)
+        logs, inverses = logs + log[rb], inverses + inverse[rb]
+        least, most = min(least, log[rb]), max(most, log[rb])
+    return Vessel(log, inverse, rbs, logs, inverses, least, most)
+
+
+@jitable
+def waterfill(vessel: Vessel, nats: float, cap: float) -> tuple[float, float]:
+    """The power, infinite if the RBs cannot carry `nats`, and ln μ."""
+    count = len(vessel.rbs)
+    level = (nats - vessel.logs) / count
+    wet = vessel.least > -_FLOOD and level + vessel.least >= 0.0
+    if count > 1 and nats > 0.0 and wet and level + vessel.most <= cap:
+        return count * math.exp(level) - vessel.inverses, level
+    return _fill_with_clipping(vessel, nats, cap)
+
+
+@jitable
+def _fill_with_clipping(vessel: Vessel, nats: float, cap: float) -> tuple[float, float]:
+    """Each pass takes the level that would be right with no clipping. Whichever limit is then broken by more
     is certain to bind, so its RBs leave the next pass (G. R. Bitran and A. C. Hax, Management
     Science 27(4), 1981).
     """
@@ -50,13 +82,13 @@ def waterfill(gains: Gains, row: int, rbs: Ints, nats: float, cap: float) -> tup
     while True:
         count, logs, inverses, rest, capped = 0, 0.0, 0.0, nats, 0.0
         least, most = math.inf, -math.inf
-        for rb in rbs:
-            log = gains.log[row, rb]
+        for rb in vessel.rbs:
+            log = vessel.log[rb]
             if low + log >= cap:
                 rest -= cap
-                capped += gains.inverse[row, rb]
+                capped += vessel.inverse[rb]
             elif high + log > 0.0:
-                count, logs, inverses = count + 1, logs + log, inverses + gains.inverse[row, rb]
+                count, logs, inverses = count + 1, logs + log, inverses + vessel.inverse[rb]
                 least, most = min(least, log), max(most, log)
         power = capped * math.expm1(cap) if capped > 0.0 else 0.0
         if count == 0:
@@ -67,8 +99,8 @@ def waterfill(gains: Gains, row: int, rbs: Ints, nats: float, cap: float) -> tup
                 return power + math.expm1(rest) * inverses, level
             return power + count * math.exp(level) - inverses, level
         under = over = 0.0
-        for rb in rbs:
-            log = gains.log[row, rb]
+        for rb in vessel.rbs:
+            log = vessel.log[rb]
             if low + log < cap and high + log > 0.0:
                 under += max(-(level + log), 0.0)
                 over += max(level + log - cap, 0.0)
@@ -89,7 +121,7 @@ def fill_values(gains: Gains, row: int, level: float, cap: float, value: Floats)
 
     For any level, the power on a set of RBs is at least μ·demand − Σ v, and at the set's own level just that.
     """
-    water, most_snr = math.exp(level), math.expm1(cap)
+    water, most_snr = math.exp(level), math.expm1(cap) if cap < math.inf else cap
     for rb in range(len(value)):
         inverse = gains.inverse[row, rb]
         power = min(max(water - inverse, 0.0), most_snr * inverse)
