@@ -1,0 +1,176 @@
+"""The command line's options and help."""
+
+import argparse
+import difflib
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from pipeline.cli.commands import (
+    hsr_export,
+    hsr_list,
+    hsr_report,
+    hsr_reproduce,
+    hsr_resume,
+    hsr_run,
+    hsr_status,
+)
+from pipeline.errors import NEAR_MISS, InputError
+
+OVERVIEW = """\
+examples:
+  hsr run sweep=cell                    a packaged sweep; `hsr list` names them
+  hsr run study=spacing L=5,7 tau=0.8,1
+  hsr run my_sweep.yaml runs=50         the same keys, in your own file
+  hsr run --help                        more on settings
+
+exit status: 0 done, 1 some points failed or the run could not go on,
+2 bad input or a refused store, 129, 130 or 143 after a signal"""
+
+SETTINGS = """\
+examples:
+  hsr run study=allocation L=4,10 R_th=0.4,0.6 "d_0=range(0,3001,100)" algorithm=proposed,optimal
+  hsr run study=planning L=5,7 tau=0.8,1 store=outputs/line.zarr cluster.workers=2
+  hsr run study=reliability scenario=frmcs_n100 target_outage=1e-3
+  hsr run study=spacing scenario=lte,frmcs_n101 L=4,5 R_th=0.14,0.1 zip=L,R_th
+  hsr run my_sweep.yaml runs=50 --dry-run
+
+main keys (`hsr list --keys` has them all, with defaults and ranges):
+  study, scenario, sweep   what to compute, for which radio; `hsr list` names the choices
+  conditions               ideal, or field for what a moving train meets
+  L                        wagons
+  R_th                     rate that each user needs, in Mbit/s
+  tau                      share of the power budget that sets the site spacing
+  d_0                      position of the train, in metres
+  algorithm                a built-in name, or your own function as module.function
+  runs, seed               Monte Carlo runs, and their seed
+  zip                      keys whose lists are paired, and not crossed
+  store                    the results' folder; by default a name under outputs/
+  cluster                  local, serial or slurm; also cluster.workers and cluster.address
+
+Several values, as 4,10 or range(start,stop,step), make a key a dimension. A range ends
+before its stop. The same command finishes an interrupted sweep. With the same store=,
+more values or runs extend it. ~key returns a key to its default, and '${key}' points at one."""
+
+# Hydra's flags that hsr leaves out, and what to use in their place.
+HYDRA_FLAGS = {
+    ("--config-path", "-cp"): "--config-dir FOLDER",
+    ("--info", "-i", "--hydra-help"): "`hsr list`, or --cfg job",
+    ("--package", "-p", "--resolve"): "--cfg job alone, which prints every setting filled in",
+    ("--run", "-r", "--experimental-rerun"): "the same command without it, or `hsr resume STORE`",
+    ("--shell-completion", "-sc"): "`hsr list --keys`",
+}
+
+
+def _path(text: str) -> Path:
+    return Path(os.path.expanduser(text))  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
+        from importlib.metadata import version
+
+        print("hsr", version("hsr"))
+        parser.exit()
+
+
+def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+    top = argparse.ArgumentParser(
+        "hsr",
+        description="Plan radio coverage along high-speed railways.",
+        epilog=OVERVIEW,
+        **style,
+    )
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def add(command: Callable[..., int | None], purpose: str, store: bool = False) -> argparse.ArgumentParser:
+        description = f"{purpose[0].upper()}{purpose[1:]}."
+        name = command.__name__.removeprefix("hsr_")
+        parser = commands.add_parser(name, help=purpose, description=description, **style)
+        parser.set_defaults(command=command)
+        if store:
+            parser.add_argument("store", metavar="STORE", help="the folder that `hsr run` wrote")
+        return parser
+
+    def add_config_dir(parser: argparse.ArgumentParser) -> None:
+        purpose = "your own config tree, whose files win over the packaged ones"
+        parser.add_argument("--config-dir", "-cd", type=_path, metavar="FOLDER", help=purpose)
+
+    run = add(hsr_run, "compute a sweep, or what its store still lacks")
+    run.usage, run.epilog = "hsr run [FILE.yaml] [KEY=VALUE ...] [OPTIONS]", SETTINGS
+    run.add_argument("settings", nargs="*", metavar="KEY=VALUE", help="settings, which win over the file's")
+    run.add_argument("--dry-run", action="store_true", help="show the points, size and time; write nothing")
+    run.add_argument("--cfg", "-c", metavar="job", help="print the composed settings; write nothing")
+    add_config_dir(run)
+    run.add_argument("--config-name", "-cn", metavar="NAME", help="the file in that tree to start from")
+    run.add_argument(
+        "--multirun", "-m", action="store_true", help="as in Hydra; lists are swept without it too"
+    )
+
+    listing = add(hsr_list, "name the studies, packaged sweeps, scenarios and algorithms")
+    listing.add_argument("--keys", action="store_true", help="show every key, with its default and range")
+    add_config_dir(listing)
+
+    add(hsr_status, "show how far a store has come, and any errors", store=True)
+
+    resume = add(hsr_resume, "finish a store, and retry its failed points", store=True)
+    resume.add_argument("settings", nargs="*", default=[], metavar="KEY=VALUE", help="cluster settings")
+    add_config_dir(resume)
+
+    report = add(hsr_report, "write a store's plots as one HTML page, and as PNG and PDF", store=True)
+    report.add_argument(
+        "--out", type=_path, metavar="FOLDER", help="where to write (default: beside the store)"
+    )
+
+    export = add(hsr_export, "write a store's means as a CSV table, or a plan's masts", store=True)
+    export.add_argument("file", type=_path, metavar="FILE", help=".csv, or for a plan also .geojson or .kml")
+    export.add_argument(
+        "--table", action="store_true", help="for a siting store, the table and not the masts"
+    )
+    for parser in (report, export):
+        parser.add_argument(
+            "settings", nargs="*", default=[], metavar="KEY=VALUE", help="which plan of a siting sweep"
+        )
+    export.add_argument("--runs", action="store_true", help="one row for every run, in place of the means")
+
+    reproduce = add(hsr_reproduce, "compute the paper's figures and tables, and check its claims")
+    reproduce.add_argument("settings", nargs="*", metavar="KEY=VALUE", help="runs, seed and cluster settings")
+    reproduce.add_argument(
+        "--out",
+        type=_path,
+        default="outputs/paper",
+        metavar="FOLDER",
+        help="where to write (default: %(default)s)",
+    )
+    return top, commands.choices
+
+
+def parse(words: list[str]) -> argparse.Namespace:
+    top, commands = _parsers()
+    if not words or words == ["help"]:
+        words = ["--help"]
+    name, *rest = words
+    if name in ("-m", "--multirun", "-c", "--cfg") or name.startswith(("-cd", "-cn", "--config-")):
+        raise InputError(f"{name} is an option of `hsr run`. Put it after that.")
+    if name.startswith("-"):
+        return top.parse_args(words)
+    if name not in commands:
+        raise InputError(f"Unknown command {name!r}. {_command_hint(name, commands)}")
+    for flags, instead in HYDRA_FLAGS.items():
+        if name == "run" and (found := {word.partition("=")[0] for word in rest} & set(flags)):
+            raise InputError(f"hsr leaves out Hydra's {found.pop()}. Use {instead}.")
+    arguments, unknown = commands[name].parse_known_intermixed_args(rest)
+    if unknown:
+        hint = " Settings take no dashes: write key=value." if "settings" in arguments else ""
+        commands[name].error(f"cannot place {' '.join(unknown)}.{hint}")
+    return arguments
+
+
+def _command_hint(word: str, commands: Iterable[str]) -> str:
+    if "=" in word or word.endswith((".yaml", ".yml")):
+        return f"Did you mean `hsr run {word}`?"
+    near = difflib.get_close_matches(word.lower(), list(commands), n=1, cutoff=NEAR_MISS)
+    return f"Did you mean `hsr {near[0]}`?" if near else f"The commands are {', '.join(commands)}."

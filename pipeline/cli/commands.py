@@ -1,0 +1,158 @@
+"""What each subcommand does. It imports what it needs when it runs, so that `--help` is instant."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import sys
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pipeline.errors import InputError
+
+if TYPE_CHECKING:
+    from contextlib import AbstractContextManager
+
+    from pipeline.run import Outcome
+
+
+def hsr_run(arguments: argparse.Namespace) -> int:
+    from pipeline.config import load, show_job
+
+    asked = (*_source_and_overrides(arguments.settings), arguments.config_dir, arguments.config_name)
+    if arguments.cfg:
+        if arguments.cfg != "job":
+            raise InputError(
+                f"hsr leaves out Hydra's own settings, and --cfg {arguments.cfg}. Use --cfg job."
+            )
+        print(show_job(*asked), end="")
+        return 0
+    request = load(*asked)
+    for note in request.notes:
+        print(_note(note), file=sys.stderr)
+
+    from pipeline.display.describe import dry_run
+    from pipeline.run import run
+
+    if arguments.dry_run:
+        print(dry_run(request))
+        return 0
+    # On a terminal those notes are still in view. Results saved to a file should carry them too.
+    return _close(run(request), shown=request.notes if sys.stdout.isatty() else ())
+
+
+def _source_and_overrides(words: list[str]) -> tuple[str | None, list[str]]:
+    source = None
+    overrides: list[str] = []
+    for word in words:
+        is_file = word.lower().endswith((".yaml", ".yml"))
+        if ("=" in word or re.fullmatch(r"'?~[\w.-]+'?", word)) and not (is_file and Path(word).is_file()):
+            overrides.append(word)
+        elif overrides and (overrides[-1].endswith(",") or word.startswith(",")) and not is_file:
+            overrides[-1] += f" {word}"  # the shell split `R_th=0.4, 0.6`
+        elif source is None and (is_file or not overrides):
+            source = word
+        else:
+            raise InputError(
+                f"Cannot place {word!r}. Give one sweep file at most, and settings with no spaces: L=4,10."
+            )
+    return source, overrides
+
+
+def hsr_resume(arguments: argparse.Namespace) -> int:
+    from pipeline.config import load_cluster
+    from pipeline.run import resume
+
+    return _close(resume(_store(arguments), load_cluster(arguments.settings, arguments.config_dir)))
+
+
+def _close(outcome: Outcome, shown: Sequence[str] = ()) -> int:
+    from pipeline.analysis import summary_table
+    from pipeline.store import open_results
+
+    print(summary_table(open_results(outcome.store)), end="\n\n")
+    for note in outcome.notes:
+        if note not in shown:
+            print(_note(note), end="\n\n")
+    print(_tally(outcome))
+    print(f"Store:  {outcome.store}")
+    print(f"Python: import xarray as xr; ds = xr.open_zarr({outcome.store.as_posix()!r})")
+    return 1 if outcome.failed else 0
+
+
+def _tally(outcome: Outcome) -> str:
+    from pipeline.display.formatting import command, duration, plural
+
+    if not (outcome.computed or outcome.failed):
+        return f"Nothing to compute: the store already holds {plural(outcome.reused, 'point')}."
+    text = f"Computed {plural(outcome.computed, 'point')} in {duration(outcome.seconds)}"
+    text += f", and reused {outcome.reused:,}." if outcome.reused else "."
+    if outcome.failed:
+        status, resume = (command(verb, outcome.store) for verb in ("status", "resume"))
+        text += (
+            f"\n{plural(outcome.failed, 'point')} failed. `{status}` shows why, and `{resume}` tries again."
+        )
+    return text
+
+
+def _note(note: str) -> str:
+    return textwrap.fill(f"Note: {note}", 100, break_long_words=False, break_on_hyphens=False)
+
+
+def _store(arguments: argparse.Namespace) -> Path:
+    from pipeline.files import local_path
+
+    return local_path(arguments.store.removeprefix("store="))
+
+
+def hsr_status(arguments: argparse.Namespace) -> None:
+    from pipeline.display.describe import status
+
+    print(status(_store(arguments)))
+
+
+def hsr_report(arguments: argparse.Namespace) -> None:
+    from pipeline.report import write_report
+
+    with _leaving_no_draft():
+        print(write_report(_store(arguments), arguments.out, arguments.settings))
+
+
+def hsr_export(arguments: argparse.Namespace) -> None:
+    from pipeline.analysis import export_csv
+    from pipeline.analysis.labels import presentation
+    from pipeline.geo.export import export_plan
+    from pipeline.store import open_results
+
+    store = _store(arguments)
+    with _leaving_no_draft():
+        if presentation(open_results(store)).chooses_masts and not (arguments.table or arguments.runs):
+            export_plan(store, arguments.file, arguments.settings)
+        elif arguments.settings:
+            raise InputError(
+                "Settings choose one plan of a siting store. A table holds every point, so give none."
+            )
+        else:
+            export_csv(store, arguments.file, every_run=arguments.runs)
+    print(arguments.file)
+
+
+def _leaving_no_draft() -> AbstractContextManager[None]:
+    """Left to itself, SIGTERM would end Python with a hidden, half-written file on the disk."""
+    from pipeline.run.signals import stopping_on_signals
+
+    return stopping_on_signals(lambda: "Interrupted.")
+
+
+def hsr_reproduce(arguments: argparse.Namespace) -> None:
+    from pipeline.paper import reproduce
+
+    print(reproduce(arguments.out, arguments.settings))
+
+
+def hsr_list(arguments: argparse.Namespace) -> None:
+    from pipeline.config import manual
+
+    print(manual.key_listing() if arguments.keys else manual.catalogue(arguments.config_dir))
