@@ -1,9 +1,13 @@
 const map = document.getElementById("map"), tip = document.getElementById("tip");
 const view = map.viewBox.baseVal, home = map.getAttribute("viewBox");
 const metresPerPixel = () => 1 / map.getScreenCTM().a;
+const masts = map.querySelectorAll(".mast");
+const mastSpacing = map.querySelector(".casing").getTotalLength() / Math.max(masts.length, 1);
 
 function redraw() {
-  map.style.setProperty("--pixel", metresPerPixel());
+  // Crowded masts shrink, or they would hide the line's colours.
+  const pixel = metresPerPixel();
+  map.style.setProperty("--pixel", Math.min(Math.max(mastSpacing / 30, 0.3 * pixel), pixel));
   const most = 140 * metresPerPixel(), decade = 10 ** Math.floor(Math.log10(most));
   const metres = [5, 2, 1].map(n => n * decade).find(length => length <= most);
   const scale = document.getElementById("scale");
@@ -34,7 +38,7 @@ closer.onclick = () => zoom(0.5);
 further.onclick = () => zoom(2);
 all.onclick = () => { map.setAttribute("viewBox", home); redraw(); };
 
-for (const mast of map.querySelectorAll(".mast")) {
+for (const mast of masts) {
   mast.onpointerenter = mast.onfocus = () => {
     const box = mast.getBoundingClientRect(), frame = map.getBoundingClientRect();
     tip.textContent = mast.getAttribute("aria-label");
