@@ -61,20 +61,19 @@ class Gradual(ExitStack):
     ) -> None:
         super().__init__()
         self.depth, self._current, self._start, self._points_left = here.depth, here, start, points_left
-        self._started: Workers | None = None
-        self._seconds_a_point = 0.0
+        self._handed_over, self._seconds_a_point = False, 0.0
 
     def count(self) -> int:
-        if self._started is None and self._seconds_a_point * self._points_left() > _WORTH_SECONDS:
-            self._started = self.enter_context(self._start())
-        if self._started and self._started.count():
-            self._current, self.depth = self._started, self._started.depth
+        if not self._handed_over and self._seconds_a_point * self._points_left() > _WORTH_SECONDS:
+            # Computing on while they start would only keep them waiting for this block's end.
+            self._current, self._handed_over = self.enter_context(self._start()), True
+            self.depth, self.waiting_hint = self._current.depth, self._current.waiting_hint
         return self._current.count()
 
     def submit(self, parts: Sequence[Sweep]) -> Future[list[Computed]]:
         future = self._current.submit(parts)
         if (
-            self._started is None
+            not self._handed_over
             and (seconds := sum(one.seconds for one in future.result())) > _TIMED_SECONDS
         ):
             self._seconds_a_point = seconds / sum(map(points_in, parts))

@@ -7,7 +7,7 @@ import pytest
 
 from pipeline.run import workers
 from pipeline.run.cluster.pool import DaskWorkers
-from tests.run.support import assert_same_store, run_here, wait_until
+from tests.run.support import assert_same_store, run_here
 
 pytestmark = pytest.mark.usefixtures("workplace")
 
@@ -18,17 +18,10 @@ def test_a_small_sweep_loads_no_cluster():
 
 
 def test_workers_take_over_from_the_driver(monkeypatch):
-    sent, submit, count = [], DaskWorkers.submit, workers.Gradual.count
+    sent, submit = [], DaskWorkers.submit
     monkeypatch.setattr(DaskWorkers, "submit", lambda *given: sent.append(given) or submit(*given))
     monkeypatch.setattr(workers, "_TIMED_SECONDS", 0)
     monkeypatch.setattr(workers, "_WORTH_SECONDS", 0)
-
-    def once_they_are_there(self):
-        count(self)
-        wait_until(lambda: not self._started or self._started.count())
-        return count(self)
-
-    monkeypatch.setattr(workers.Gradual, "count", once_they_are_there)
     run_here("s.zarr", cluster="local")
     run_here("serial.zarr")
     assert sent
