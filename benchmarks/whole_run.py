@@ -57,10 +57,10 @@ def xyzpy_reference_rate() -> float:
 def standard_grid(seconds: float) -> list[Figure]:
     rates, shares, others = [], [], []
     for _ in range(3):  # the two sides take turns, since a machine's speed drifts
-        bare = 2 * engine_rate()
-        runs = round(seconds * bare / POINTS_PER_RUN)
+        before = engine_rate()
+        runs = round(seconds * 2 * before / POINTS_PER_RUN)
         rates.append(runs * POINTS_PER_RUN / hsr_run_seconds([*STANDARD_GRID, f"runs={runs}"]))
-        shares.append(rates[-1] / bare)
+        shares.append(rates[-1] / (before + engine_rate()))
         others.append(xyzpy_reference_rate())
     ours, share, theirs = map(statistics.median, (rates, shares, others))
     return [
