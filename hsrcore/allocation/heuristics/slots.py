@@ -6,6 +6,8 @@ A receiver has n slots, each of which carries 1/n of its demand on one RB. It is
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from hsrcore.allocation.primitives.assignment import (
     Assignment,
     assign,
@@ -81,7 +83,7 @@ def reassign(batch: Batch, problem: int, work: Slots, penalty: float, solution: 
     for rb in range(rbs):
         holder = assignment.holder[rb]
         solution.owner[problem, rb] = holder if holder < rows else FREE
-        solution.power[problem, rb] = assignment.cost[holder, rb]
+        solution.power[problem, rb] = assignment.cost[np.uint64(holder), rb]
     for index in range(rows):
         work.receiver[index].missing = assignment.row[index].without
     return penalty

@@ -9,6 +9,8 @@ always the cheapest for its counts, and `balance` moves columns along shortest p
 right. After a row's costs fall, `bid` and `balance` mend the answer in a few steps.
 
 R. Jonker and A. Volgenant, Computing 38(4), 1987, has the shortest augmenting paths.
+
+Indices in the inner loops are unsigned, which spares Numba's test for counting from the end.
 """
 
 import math
@@ -110,7 +112,7 @@ def tighten_big_m(work: Assignment, rows: int, columns: int, penalty: float) -> 
             highest = max(highest, work.row[index].price - work.row[rows].price)
         total, enough = 0.0, _BLUR * min(highest, penalty)
         for column in range(columns):
-            total += work.cost[work.holder[column], column]
+            total += work.cost[np.uint64(work.holder[column]), column]
             if total >= enough:
                 return penalty
         if total == 0.0:
@@ -135,7 +137,7 @@ def bid(work: Assignment, index: int, columns: int) -> None:
     for column in range(columns):
         value = cost[column] - price
         if value < work.value[column]:
-            work.row[work.holder[column]].surplus -= 1
+            work.row[np.uint64(work.holder[column])].surplus -= 1
             row.surplus += 1
             work.holder[column], work.value[column] = index, value
 
@@ -161,7 +163,7 @@ def balance(work: Assignment, rows: int, columns: int, penalty: float) -> None:
         work.row[rows].surplus += spare
     for index in range(rows + 1):
         while work.row[index].surplus < 0:
-            _augment(work, index, rows, penalty, width, mask)
+            _augment(work, index, max(rows, 0), penalty, width, mask)  # so the compiler knows its sign
 
 
 @jitable
@@ -170,11 +172,12 @@ def _augment(work: Assignment, source: int, pool: int, penalty: float, width: in
     row = work.row
     current, distance, count = source, 0.0, 0
     to_pool, goes_without = math.inf, source  # the shortest path that ends in going without
-    while row[current].surplus <= 0:
-        row[current].distance, row[current].order = distance, count
+    while row[np.uint64(current)].surplus <= 0:
+        here = row[np.uint64(current)]
+        here.distance, here.order = distance, count
         work.visited[count] = current
         count += 1
-        base = distance - row[current].price
+        base = distance - here.price
         if base + penalty + row[pool].price < to_pool and row[pool].order < 0:
             to_pool, goes_without = base + penalty + row[pool].price, current
         link = _scan(work, current, base, width, mask)
@@ -199,7 +202,7 @@ def _augment(work: Assignment, source: int, pool: int, penalty: float, width: in
             for other in range(pool):  # the pool takes back a penalty at no cost
                 if row[other].without > 0 and row[other].order < 0:
                     current, nearest, link = other, distance, _NO_COLUMN
-        row[current].link = link
+        row[np.uint64(current)].link = link
         distance = max(distance, nearest)
 
     row[source].surplus += 1
@@ -220,7 +223,7 @@ def _augment(work: Assignment, source: int, pool: int, penalty: float, width: in
 
     row[end].order = -1
     for order in range(count):
-        visited = row[work.visited[order]]
+        visited = row[np.uint64(work.visited[order])]
         visited.price += distance - visited.distance
         visited.order = -1
     for at in range(0, width, LANES):
@@ -241,7 +244,7 @@ def _scan(work: Assignment, index: int, base: float, width: int, mask: int) -> i
         store(work.value, at, value)
         store(work.reach, at, reach)
         nearest = lesser(tagged(reach - value, work.column, at, mask), nearest)
-    return bits_of(least(nearest)) & mask
+    return bits_of(least(nearest)) & mask & (2**63 - 1)  # so the compiler knows its sign
 
 
 @jitable
