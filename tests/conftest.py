@@ -41,6 +41,13 @@ def brief_spot_check(monkeypatch):
 
 
 @pytest.fixture
+def brief_search(monkeypatch):
+    """For tests of what is done with a search's answer, and not of the answer: two places, one look."""
+    monkeypatch.setattr("hsrcore.planning.search._FIRST_LOOK", 1)
+    monkeypatch.setattr("hsrcore.planning.criteria._PLACES", [(0.5, 0.0), (1.0, 0.0)])
+
+
+@pytest.fixture
 def processes(tmp_path_factory):
     """Starts processes, and ends whatever is left of them after the test."""
     started = Processes(tmp_path_factory.mktemp("output"))

@@ -36,7 +36,7 @@ def assert_slice(ds, words, **where):
         "study=reliability target_outage=0.3",
     ],
 )
-def test_each_scenario_equals_its_own_sweep_and_nothing_else_is_computed(words, small_chunks):
+def test_each_scenario_equals_its_own_sweep_and_nothing_else_is_computed(words, small_chunks, brief_search):
     ds = sweep(f"{words} scenario=lte,frmcs_n101,paper")
     assert ds.scenario.values.tolist() == ["frmcs_n101", "lte", "paper"]
     points = sum(assert_slice(ds, f"{words} scenario={name}", scenario=name) for name in ds.scenario.values)
@@ -127,6 +127,7 @@ def test_a_store_takes_further_scenarios_and_seeds_but_not_an_edited_one(write):
         ("study=trip line.spacing_m=300 runs=2", ["lte", "frmcs_n101"]),
     ],
 )
+@pytest.mark.usefixtures("brief_search")
 def test_the_report_draws_scenarios_side_by_side(hsr, monkeypatch, words, legends):
     from matplotlib.figure import Figure
     from matplotlib.text import Text

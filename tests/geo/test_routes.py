@@ -173,7 +173,7 @@ def test_an_interferer_gains_nothing_as_it_goes_out_of_reach():
     assert paths.loss_db.min() > reference.rma_loss_db(13_000, roof_m=4)[0] + 10
 
 
-def test_a_store_knows_its_files_by_content_and_needs_them_no_more(hsr, monkeypatch):
+def test_a_store_knows_its_files_by_content_and_needs_them_no_more(hsr, monkeypatch, brief_spot_check):
     words = f"{SITING} route.max_loss_db=125 line.site_height_m=8,40 R_th=0.03,0.06".replace(
         "R_th=0.04", ""
     ).split()

@@ -173,6 +173,7 @@ def test_other_files_are_left_alone(store, tmp_path):
     assert (tmp_path / "report.html").read_text() == "mine"
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_reliability_shows_the_spacing_against_the_target_and_why_there_is_none(tmp_path):
     store = make_store(
         tmp_path / "r.zarr", "study=reliability L=2 R_th=0.128,3 target_outage=0.05,0.1 runs=200"

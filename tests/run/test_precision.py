@@ -39,7 +39,7 @@ def test_a_power_stops_in_decibels_and_those_that_run_out_are_named():
     assert (fine | (summary.runs == 3000)).all() and fine[2] and summary.runs[2, 0] < 3000
 
 
-def test_interruptions_leave_no_trace_and_a_finer_precision_extends(monkeypatch):
+def test_interruptions_leave_no_trace_and_a_finer_precision_extends(monkeypatch, brief_spot_check):
     stopped("fresh.zarr")
     calls, collect = [], dispatch.Dispatcher._collect
 

@@ -92,6 +92,7 @@ def test_a_finished_store_needs_its_algorithm_no_more():
     assert "could not be checked" in resume_here("s.zarr").notes[0]
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_a_whole_monte_carlo_is_repeated_only_when_the_code_has_changed(monkeypatch):
     settings = {"study": "reliability", "d_0": None, "runs": None, "target_outage": 0.2}
     settings |= {"L": 2, "R_th": 0.05, "algorithm": "proposed"}

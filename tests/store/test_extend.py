@@ -39,7 +39,7 @@ POINTS = 120
         ),
     ],
 )
-def test_extending_computes_only_what_is_new_and_equals_a_fresh_run(common, more):
+def test_extending_computes_only_what_is_new_and_equals_a_fresh_run(common, more, brief_search):
     first = run_here("s.zarr", **common)
     extended, fresh = run_here("s.zarr", **common | more), run_here("fresh.zarr", **common | more)
     assert (extended.reused, extended.computed) == (first.computed, fresh.computed - first.computed)

@@ -25,7 +25,7 @@ pytestmark = [pytest.mark.usefixtures("workplace"), pytest.mark.filterwarnings("
 
 
 @pytest.mark.parametrize("study", [{}, {"study": "planning", "tau": "0.5,1"}], ids=["allocation", "planning"])
-def test_a_dataset_left_open_never_shows_another_grids_values(study, monkeypatch):
+def test_a_dataset_left_open_never_shows_another_grids_values(study, monkeypatch, brief_spot_check):
     monkeypatch.setattr("pipeline.store.layout.CHUNK_POINTS", 16)
     settings = study | {"L": "2,3", "R_th": 0.3, "d_0": "1000,2000", "algorithm": "proposed", "runs": 4}
     opened, raised = [], 0

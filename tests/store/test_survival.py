@@ -30,16 +30,16 @@ def damage(file, how):
         file.write_bytes(forms[how])
 
 
-@pytest.mark.parametrize("how", ["empty", "truncated", "zeros", "flipped", "missing"])
 @pytest.mark.parametrize(("array", "recomputed"), [("outage", 24), ("status", 24), ("d_BS", 120), ("d_0", 0)])
-def test_a_damaged_chunk_is_found_and_recomputed(array, recomputed, how):
+def test_a_damaged_chunk_is_found_and_recomputed(array, recomputed):
     run_here("s.zarr", **PLANNING)
     whole, before = files("s.zarr"), plain("s.zarr")
-    damage(next(f for f in Path("s.zarr", array).rglob("*") if f.is_file() and f.suffix != ".json"), how)
-    assert "hsr resume s.zarr" in status("s.zarr")
-    assert resume_here("s.zarr").computed == recomputed
-    assert files("s.zarr") == whole or array == "d_0"  # which is mended by writing the store anew
-    assert_same_bits(plain("s.zarr"), before)
+    for how in ("empty", "truncated", "zeros", "flipped", "missing"):
+        damage(next(f for f in Path("s.zarr", array).rglob("*") if f.is_file() and f.suffix != ".json"), how)
+        assert "hsr resume s.zarr" in status("s.zarr"), how
+        assert resume_here("s.zarr").computed == recomputed, how
+        assert files("s.zarr") == whole or array == "d_0", how  # which is mended by writing the store anew
+        assert_same_bits(plain("s.zarr"), before)
 
 
 def test_reading_a_damaged_chunk_says_what_to_do():

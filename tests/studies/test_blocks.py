@@ -87,10 +87,8 @@ PROBES = {
 
 
 @pytest.mark.parametrize("name", PROBES)
-def test_a_key_has_an_effect_if_and_only_if_it_is_said_to(name, monkeypatch):
+def test_a_key_has_an_effect_if_and_only_if_it_is_said_to(name, monkeypatch, brief_search):
     """The second half shows that the first could fail."""
-    monkeypatch.setattr("hsrcore.planning.search._FIRST_LOOK", 1)  # quicker with so few runs
-    monkeypatch.setattr("hsrcore.planning.criteria._PLACES", [(0.5, 0.0), (1.0, 0.0)])
     monkeypatch.setattr("hsrcore.planning.search.Trial.limit", lambda *_: 0)
     for search in ("scan", "descend"):  # the keys are felt in the outage at any spacing
         monkeypatch.setattr(f"hsrcore.planning.reliability.{search}", lambda trial: (950, True))

@@ -37,17 +37,17 @@ def test_planning_confirms_reliability(words):
     assert found.reason == Reason.met and found.outage_low < found.outage < found.outage_high
     assert found.outage_floor < found.outage_low < target
 
-    def worst(spacing_m):
-        places = f"range(0,{spacing_m},{spacing_m // 15}),{spacing_m // 2 - 30}"
+    def worst(spacing_m, steps):
+        places = f"range(0,{spacing_m},{spacing_m // steps}),{spacing_m // 2 - 30}"
         outage = compute(
             f"study=planning seed=1 runs=6000 line.spacing_m={spacing_m} d_0={places} {words}"
         ).outage
         outage = outage.isel(d_0=outage.mean("run").argmax("d_0"))
         return float(outage.mean()), float(outage.std()) / outage.size**0.5
 
-    mean, error = worst(int(found.d_BS))
+    mean, error = worst(int(found.d_BS), steps=15)
     assert mean < target + 3 * error
-    assert worst(int(found.d_BS * 1.15))[0] > target
+    assert worst(int(found.d_BS * 1.15), steps=1)[0] > target
 
 
 def test_the_equivalent_tau_gives_the_same_spacing():
