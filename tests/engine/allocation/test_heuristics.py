@@ -15,7 +15,7 @@ from tests.instances import Instance, batch_of, check_feasible, random_instance,
 def test_agrees_with_the_reference(algorithm):
     rng = np.random.default_rng(1)
     outcomes = set()
-    for _ in range(2000):
+    for _ in range(3000):
         case = random_instance(rng, receivers=12, rbs=50)
         solution = solve_one(case, algorithm)
         served, power = reference.allocate(

@@ -27,7 +27,7 @@ def excess_db(case):
 
 def test_optimal_against_the_exact_optimum():
     rng = np.random.default_rng(0)
-    excess = np.array([excess_db(ample_instance(rng)) for _ in range(400)])  # the benchmark has 3,000
+    excess = np.array([excess_db(ample_instance(rng)) for _ in range(1000)])
     assert np.mean(np.abs(excess) < 1e-8) >= 0.99
     assert excess.max() <= 0.1
 
@@ -48,13 +48,13 @@ def test_optimal_is_exact_with_one_rb_each():
 @pytest.mark.parametrize("instance", [ample_instance, awkward_instance])
 def test_the_dual_bound_reaches_the_fractional_optimum(instance):
     rng = np.random.default_rng(1)
-    cases = [instance(rng) for _ in range(14)]  # the benchmark has 100
+    cases = [instance(rng) for _ in range(30)]
     gaps = [
         decibels(exact.fractional_power(case, solution.served) / solution.bound[0])
         for case in cases
         if (solution := solve_one(case, "dual")).served.any()
     ]
-    assert len(gaps) > len(cases) / 2 and min(gaps) > -1e-4 and max(gaps) <= 0.05
+    assert len(gaps) > 15 and min(gaps) > -1e-4 and max(gaps) <= 0.05
 
 
 def test_the_certified_gap_at_the_papers_size():
