@@ -15,7 +15,7 @@ plan: $(VENV)/.installed-geo  # masts for a line through made-up hills, and thei
 	$(BIN)/hsr report outputs/hills.zarr
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n 3 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -21,7 +21,7 @@ def main() -> None:
         subprocess.run(
             [python, "-m", "pip", "install", "--quiet", *pins, "--editable", f"{ROOT}[test]"], check=True
         )
-        subprocess.run([python, "-m", "pytest", "-n", "3", "--dist", "loadfile"], cwd=ROOT, check=True)
+        subprocess.run([python, "-m", "pytest", "-n", "2", "--dist", "loadfile"], cwd=ROOT, check=True)
 
 
 if __name__ == "__main__":
